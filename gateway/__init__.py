@@ -1,0 +1,1 @@
+"""The running gateway: configuration, tags, the scan, and every view of them."""

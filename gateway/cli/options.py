@@ -1,0 +1,48 @@
+"""Options that several commands share. Nothing here may import slowly: `--help` loads it."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ConfigArgument = Annotated[
+    str, Argument(metavar="[CONFIG]", help="A TOML file, or a preset: veas, lab-tank, aeration, equalization.")
+]
+ConfigOption = Annotated[
+    str | None, Option("--config", metavar="CONFIG", help="Take the data directory, database and site from here.")
+]
+DataDir = Annotated[Path | None, Option(metavar="DIR", help="Holds the database, certificates and saved state.")]
+Database = Annotated[
+    str | None,
+    Option(metavar="URL", envvar="HEADWORKS_DATABASE", help="sqlite:///FILE or postgresql://USER@HOST/NAME."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, Option(metavar="N", min=0, help="Seeds the generated inflow and the sensor noise.")]
+
+Inflow = Annotated[Path | None, Option(metavar="FILE", help="Replay this log instead of generated inflow.")]
+Columns = Annotated[
+    list[str] | None, Option("--column", metavar="NAME", help="A unique part of the column's name. Repeat it to sum.")
+]
+Unit = Annotated[str | None, Option("--unit", metavar="UNIT", help="The column's unit, such as m3/h or MGD.")]
+Scale = Annotated[float, Option(metavar="X", help="Multiply the log's flows by this.")]
+Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of times that name none. Default: UTC.")]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="Settles dates such as 01/02/03.")]
+Decimal = Annotated[str | None, Option(metavar="point|comma", help="Settles numbers such as 1,234.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, such as cp1252.")]
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that is told the fraction done. The bar goes to stderr, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

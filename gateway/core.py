@@ -1,0 +1,29 @@
+"""What a view of the gateway (OPC UA, the web) is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from headworks.gateway.access import Access
+from headworks.gateway.alarms.engine import Alarms
+from headworks.gateway.events import Journal
+from headworks.gateway.gate import Gate
+from headworks.gateway.historian.service import Historian
+from headworks.gateway.scan import Scan
+from headworks.gateway.tags import TagTable
+
+
+@dataclass(frozen=True)
+class Core:
+    """Use all of it from the event loop only."""
+
+    site: str
+    host: str
+    data_dir: Path
+    table: TagTable
+    journal: Journal
+    access: Access
+    gate: Gate
+    alarms: Alarms
+    historian: Historian
+    scans: Mapping[str, Scan]

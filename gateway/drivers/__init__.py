@@ -1,0 +1,1 @@
+"""Drivers: the one way from a loop to its process."""

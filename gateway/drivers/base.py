@@ -1,0 +1,56 @@
+"""What the scan asks of a driver."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, Protocol
+
+from pydantic import Field
+
+from headworks.gateway.settings import Settings
+from headworks.gateway.signals import Signals
+from headworks.gateway.tags import Quality
+
+
+class DeviceError(Exception):
+    """The device could not be read or written this time. The message is for the operator."""
+
+
+class Reading(NamedTuple):
+    """A value in engineering units, unscreened, with what its source says of it."""
+
+    value: float
+    quality: Quality = Quality.GOOD
+
+
+class Driver(Protocol):
+    """Called from its loop's own thread only, and may block it for less than a scan. It reconnects by itself."""
+
+    def read(self) -> Mapping[str, Reading]:
+        """Every wired input by signal name, or `DeviceError`.
+
+        A driver may add the value that an output now has in the device, under the output's name. The scan starts
+        from that where the actuator's feedback is missing.
+        """
+
+    def write(self, outputs: Mapping[str, float]) -> None:
+        """Set those of ``outputs`` that are wired, the heartbeat last, or raise `DeviceError`."""
+
+    def close(self) -> None:
+        """Let go of the device. Never raises, and writes nothing unless `write` has been called."""
+
+
+class IoSettings(Settings):
+    """The keys of ``[loops.NAME.io]`` that every driver has."""
+
+    driver: str
+    shadow: bool = False
+    """Compute and record everything, write nothing."""
+    on_bad_signal: Literal["hold", "shed"] | None = None
+    """After the ride-through. By default shed where a heartbeat is wired, since the PLC then takes over."""
+
+    def wired(self, signals: Signals) -> frozenset[str]:
+        """The names of the connected signals, the handshake's included."""
+        raise NotImplementedError
+
+    def open(self, signals: Signals, scan_s: float) -> Driver:
+        """Make the driver without waiting for the device. `InputError` if it can never work here."""
+        raise NotImplementedError

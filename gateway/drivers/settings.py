@@ -1,0 +1,18 @@
+"""The drivers that ``[loops.NAME.io]`` can name."""
+
+from typing import Literal
+
+from headworks.gateway.drivers.base import IoSettings
+from headworks.gateway.signals import Signals
+
+
+class SimIo(IoSettings):
+    """The loop's own simulated plant."""
+
+    driver: Literal["sim"] = "sim"
+
+    def wired(self, signals: Signals) -> frozenset[str]:
+        return frozenset([*(s.name for s in signals.inputs), *(s.name for s in signals.outputs)])
+
+
+DRIVERS: dict[str, type[IoSettings]] = {"sim": SimIo}

@@ -1,0 +1,1 @@
+"""The OPC UA server: a view of the tags, alarms and history."""

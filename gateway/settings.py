@@ -1,0 +1,38 @@
+"""What every section of the configuration is built from."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationInfo
+
+
+class Settings(BaseModel):
+    """A frozen table of the configuration, with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _from_environment(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if set(value) != {"env"} or not isinstance(value["env"], str):
+        raise ValueError('write the text itself, or { env = "NAME" } to take it from the environment')
+    if value["env"] not in os.environ:
+        raise ValueError(f"the environment variable {value['env']} is not set")
+    return os.environ[value["env"]]
+
+
+ConfigPath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A path, relative to the configuration file."""
+
+Secret = Annotated[SecretStr, BeforeValidator(_from_environment)]
+"""Text, or ``{ env = "NAME" }``."""
+
+Port = Annotated[int, Field(ge=0, le=65535)]
+"""0 lets the system choose."""

@@ -1,0 +1,1 @@
+"""The operator screen and the HTTP API."""

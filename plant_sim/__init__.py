@@ -1,0 +1,1 @@
+"""Simulated plants, plant logs, closed-loop runs and their scores."""

@@ -1,0 +1,50 @@
+"""What `simulate` and `compare` ask of a kind of loop, and what they get back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+Scores = Mapping[str, float | str | None]
+Progress = Callable[[float], None]
+"""Told the fraction done, now and then."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The options of one run. None means the kind's default; an option that a kind cannot use is refused."""
+
+    days: float | None = None
+    mode: str | None = None
+    controller: str | None = None
+    start_level_m: float | None = None
+    out: Path | None = None
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One line of a chart. Lines of the same name share a colour; a reference (limit, setpoint, load) is grey."""
+
+    name: str
+    times_s: Sequence[float]
+    values: Sequence[float]
+    reference: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Traces over the plant's time."""
+
+    title: str
+    unit: str
+    traces: Sequence[Trace]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Scores by controller, the headings of those to tabulate, and plots."""
+
+    title: str
+    headings: Mapping[str, str]
+    scores: Mapping[str, Scores]
+    charts: Sequence[Chart] = ()
+    notes: Sequence[str] = ()

@@ -1,0 +1,8 @@
+import os
+
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("headworks", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("headworks")
