@@ -1,0 +1,59 @@
+"""The fixed limits of the server. Those that OPC UA has a node for are advertised; all are enforced."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from asyncua import ua
+
+T = TypeVar("T")
+
+CHUNK_BYTES = 65_535
+REQUEST_BYTES = 2 << 20
+RESPONSE_BYTES = 32 << 20
+REQUESTS_IN_PROGRESS = 32  # on one connection; more wait their turn
+
+NODES_PER_REQUEST = 10_000
+CHANGES_PER_REQUEST = 1000  # writes and method calls
+BROWSES_PER_REQUEST = 1000
+HISTORIES_PER_REQUEST = 1000
+REFERENCES_PER_RESPONSE = 10_000
+BROWSE_CONTINUATIONS = 100
+PATH_ELEMENTS = 32
+
+SELECT_CLAUSES = 256
+WHERE_OPERANDS = 512
+LIKE_CHARS = 200
+
+SUBSCRIPTIONS_PER_SESSION = 100
+SUBSCRIPTIONS = 2000
+EVENT_ITEMS_PER_SESSION = 256
+PUBLISH_REQUESTS = SUBSCRIPTIONS_PER_SESSION + 10
+PUBLISHING_MS = (10.0, 3_600_000.0)
+KEEP_ALIVE_MS = 3_600_000.0
+POLLING_MS = 100.0  # the fastest sampling of what is not a tag
+VALUE_QUEUE = 1000
+EVENT_QUEUE = (100, 10_000)  # each on top of room for a refresh of every alarm
+MESSAGE_BYTES = 1 << 20  # of notifications
+RETRANSMISSION_MESSAGES = 2 * PUBLISH_REQUESTS
+RETRANSMISSION_BYTES = 1 << 20
+
+SESSION_TIMEOUT_MS = (1000.0, 3_600_000.0)
+CHANNEL_LIFETIME_MS = (1000.0, 3_600_000.0)
+DETACHED_S = 60.0  # the longest that a session or subscription waits for a client that has gone
+SESSIONLESS_S = 30.0  # the longest that a connection may go without an activated session
+STALLED_S = 10.0  # the longest that a client may take none of what is sent to it
+WRITE_AGE_S = 600.0  # how far from now a written value's own time may be
+
+
+def operations(items: Sequence[T] | None, most: int = NODES_PER_REQUEST) -> Sequence[T]:
+    """The list in a request, unless it is empty or too long."""
+    if not items:
+        raise ua.uaerrors.BadNothingToDo
+    if len(items) > most:
+        raise ua.uaerrors.BadTooManyOperations
+    return items
+
+
+def revise(requested: float, low: float, high: float) -> float:
+    """The nearest that is allowed. NaN gets the lowest."""
+    return min(requested, high) if requested > low else low
