@@ -11,6 +11,12 @@ from headworks.gateway.tags import now_us
 log = logging.getLogger(__name__)
 
 
+def excerpt(text: str, limit: int) -> str:
+    """A user's text as it can be stored and sent: bounded, with no NUL and no half of a surrogate pair."""
+    text = text if len(text) <= limit else text[: limit - 1] + "…"
+    return text.encode(errors="replace").decode().replace("\0", "\ufffd")
+
+
 @dataclass(frozen=True)
 class Event:
     """Something that was done, refused or raised. Every text in it may be a user's."""

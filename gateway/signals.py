@@ -34,6 +34,8 @@ class Output:
     tag: Tag
     feedback: str
     """The input that measures what the actuator does."""
+    delay_s: float = 0.0
+    """How long the actuator takes to follow."""
 
 
 @dataclass(frozen=True)

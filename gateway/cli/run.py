@@ -1,0 +1,67 @@
+"""`headworks run`."""
+
+from typing import Annotated
+
+from typer import Option, Typer
+
+from headworks.control.errors import InputError
+from headworks.gateway.cli import options
+
+commands = Typer()
+
+DEMONSTRATION_SPEED = 60.0
+MAX_SPEED = 1e6
+
+
+@commands.command()
+def run(
+    config: options.ConfigArgument = "veas",
+    speed: Annotated[
+        float | None, Option(metavar="X", help="How fast simulated plants run. Default: 60 for a preset, else 1.")
+    ] = None,
+    inflow: options.Inflow = None,
+    column: options.Columns = None,
+    unit: options.Unit = None,
+    scale: options.Scale = 1.0,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    loop: Annotated[str | None, Option(metavar="NAME", help="The loop that --inflow feeds.")] = None,
+    data_dir: options.DataDir = None,
+    database: options.Database = None,
+    host: Annotated[str | None, Option(metavar="ADDRESS", help="Where to listen. Default: 127.0.0.1.")] = None,
+    opcua_port: Annotated[int | None, Option(metavar="N", min=0, max=65535, help="Default: 4840.")] = None,
+    http_port: Annotated[int | None, Option(metavar="N", min=0, max=65535, help="Default: 8080.")] = None,
+) -> None:
+    """Run the gateway until Ctrl-C."""
+    from headworks.gateway.process import prepare_process
+
+    prepare_process()
+
+    from headworks.gateway.config import is_preset, load
+    from headworks.gateway.process import serve
+    from headworks.plant_sim.plant import LogSource, Scenario
+
+    settings = load(config).overridden(
+        data_dir=data_dir, database=database, host=host, opcua_port=opcua_port, http_port=http_port
+    )
+    simulated = [name for name, kind in settings.loops.items() if kind.simulated]
+    if speed is None:
+        speed = DEMONSTRATION_SPEED if is_preset(config) else 1.0
+    elif not 1 / MAX_SPEED <= speed <= MAX_SPEED:
+        raise InputError(f"--speed must be above 0 and at most {MAX_SPEED:,.0f}, not {speed:g}.")
+    elif speed != 1 and not simulated:
+        raise InputError("--speed is for simulated plants, and no loop here is simulated.")
+
+    scenarios = {}
+    if inflow is not None:
+        fed = [name for name in simulated if loop in (None, name)]
+        if len(fed) != 1:
+            choice = f"Name one of {', '.join(simulated)} with --loop." if simulated else "There is none here."
+            raise InputError(f"--inflow feeds one simulated loop. {choice}")
+        source = LogSource(inflow, tuple(column or ()), unit, scale, timezone, date_order, decimal, encoding)
+        scenarios[fed[0]] = Scenario(source)
+    elif any([column, unit, scale != 1, timezone, date_order, decimal, encoding, loop]):
+        raise InputError("--column, --unit, --scale and their like describe a log: give it with --inflow.")
+    serve(settings, speed, scenarios)
