@@ -13,7 +13,7 @@ import platformdirs
 from pydantic import Field, SecretStr
 
 from headworks.control.errors import InputError
-from headworks.gateway.drivers.settings import DRIVERS
+from headworks.gateway.drivers.settings import DRIVERS, SimIo
 from headworks.gateway.historian.settings import HistorySettings
 from headworks.gateway.kind import Kind
 from headworks.gateway.kinds import KINDS
@@ -196,8 +196,7 @@ def _loop(name: str, keys: object, problems: Problems) -> Kind | None:
     if not isinstance(io, dict):
         problems.add(f"{where}.io", "must be a table")
     elif io and (driver := problems.choose(f"{where}.io.driver", io.get("driver"), DRIVERS, "drivers")):
-        if settings := problems.validate(driver, io, f"{where}.io"):
-            keys["io"] = settings
+        keys["io"] = problems.validate(driver, io, f"{where}.io") or SimIo()  # the other keys are still checked
     kind = problems.validate(model, keys, where)
     if kind is not None:
         _check_wiring(kind, f"{where}.io", problems)
@@ -208,6 +207,7 @@ def _check_wiring(kind: Kind, where: str, problems: Problems) -> None:
     try:
         signals = kind.signals()
         wired = kind.io.wired(signals)
+        kind.io.check(signals, kind.scan_s)
     except InputError as error:
         problems.add(where, str(error))
         return

@@ -51,6 +51,9 @@ class IoSettings(Settings):
         """The names of the connected signals, the handshake's included."""
         raise NotImplementedError
 
+    def check(self, signals: Signals, scan_s: float) -> None:
+        """Raise `InputError` if these keys cannot serve the loop. The names of the signals are checked elsewhere."""
+
     def open(self, signals: Signals, scan_s: float) -> Driver:
         """Make the driver without waiting for the device. `InputError` if it can never work here."""
         raise NotImplementedError
