@@ -1,0 +1,82 @@
+"""The tags: their declarations, their values now and as they change, and writes."""
+
+from functools import partial
+from importlib.metadata import version
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Path, Request
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from headworks.gateway.refusal import Cause, Refused
+from headworks.gateway.web.context import CALLER, Caller, Given
+from headworks.gateway.web.shapes import Body, Json, SampleJson, TagJson, sample_json, samples_json, tag_json
+from headworks.gateway.web.stream import MAX_STREAMS
+
+VERSION = version("headworks")
+
+router = APIRouter(prefix="/api", tags=["tags"], dependencies=[CALLER])
+
+TagPath = Annotated[str, Path(description="LOOP.TAG", examples=["Basin.LevelSetpoint"])]
+
+
+class Write(Body):
+    # Any type, since it is the gate that refuses a wrong one, and audits that.
+    value: Any = Field(description="A number, true or false, or text. An enum takes the number of its state.")
+
+
+class LoopJson(TypedDict):
+    kind: str
+    scan_s: float
+    simulated: bool
+
+
+class PlantJson(TypedDict):
+    site: str
+    version: str
+    loops: dict[str, LoopJson]
+    tags: dict[str, TagJson]
+
+
+@router.get("/plant", response_model=PlantJson)
+async def read_plant(given: Given) -> Json:
+    """The loops, and the declaration of every tag."""
+    core = given.core
+    loops = {
+        name: LoopJson(kind=scan.kind.kind, scan_s=scan.kind.scan_s, simulated=scan.kind.simulated)
+        for name, scan in core.scans.items()
+    }
+    tags = {path: tag_json(tag, core.historian.stores(path)) for path, tag in core.table.tags.items()}
+    return Json(PlantJson(site=core.site, version=VERSION, loops=loops, tags=tags))
+
+
+@router.get("/tags", response_model=dict[str, SampleJson])
+async def read_tags(given: Given) -> Json:
+    """The latest sample of every tag."""
+    return Json(samples_json(given.core.table.tags, given.core.table.samples))
+
+
+@router.get("/tags/{path}", response_model=SampleJson)
+async def read_tag(path: TagPath, given: Given) -> Json:
+    """The latest sample of one tag."""
+    table = given.core.table
+    if path not in table.tags:
+        raise Refused(Cause.UNKNOWN, f"There is no tag {path}.")
+    return Json(sample_json(table.tags[path], table.samples[path]))
+
+
+@router.put("/tags/{path}", response_model=SampleJson)
+async def write_tag(path: TagPath, write: Write, caller: Caller, given: Given) -> Json:
+    """Write a tag through the gate. The answer is its new sample, once the change is on disk."""
+    await given.core.gate.write(caller, path, write.value)
+    return await read_tag(path, given)
+
+
+@router.get("/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
+async def read_stream(request: Request, caller: Caller, given: Given) -> StreamingResponse:
+    """Server-sent events: `tags`, `alarms`, `event` and `status`. First everything, then what changes."""
+    if given.stream.readers >= MAX_STREAMS:
+        raise HTTPException(503, f"The gateway serves at most {MAX_STREAMS} streams.")
+    frames = given.stream.frames(partial(given.callers.still, request, caller))
+    return StreamingResponse(frames, media_type="text/event-stream", headers={"x-accel-buffering": "no"})

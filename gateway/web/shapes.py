@@ -1,0 +1,158 @@
+"""The API's JSON. The OpenAPI description is made from these types."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from typing import Any
+
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+from headworks.gateway.alarms.model import AlarmState
+from headworks.gateway.events import Event
+from headworks.gateway.tags import Sample, Tag, Type, Value
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Body(BaseModel):
+    """What a request sends: no unknown key, and no text taken for a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class SampleJson(TypedDict):
+    value: Value | None
+    quality: str
+    time: str
+
+
+class TagJson(TypedDict):
+    type: str
+    description: str
+    section: str
+    unit: str
+    range: tuple[float, float] | None
+    states: tuple[str, ...]
+    writer: str | None
+    button: bool
+    stepped: bool
+    continues: str | None
+    stored: bool
+
+
+class AlarmJson(TypedDict):
+    alarm: str
+    priority: str
+    message: str
+    watches: str
+    active: bool
+    acknowledged: bool
+    suppressed: bool
+    shelved_until: str | None
+    raised: str | None
+    user: str
+    comment: str
+
+
+class EventJson(TypedDict):
+    id: str
+    time: str
+    kind: str
+    source: str
+    action: str
+    accepted: bool
+    message: str
+    severity: int
+    user: str
+    origin: str
+    old: str
+    new: str
+    comment: str
+
+
+def encode(data: Any) -> bytes:
+    """ASCII only, so that no text of a user's can fail to encode."""
+    return json.dumps(data, separators=(",", ":")).encode()
+
+
+class Json(JSONResponse):
+    """Returned from a route, it also skips FastAPI's second pass over data that we made ourselves."""
+
+    def render(self, content: Any) -> bytes:
+        return encode(content)
+
+
+@lru_cache(maxsize=256)  # the samples of one scan share their time
+def iso(time_us: int) -> str:
+    return (_EPOCH + timedelta(microseconds=time_us)).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def sample_json(tag: Tag, sample: Sample) -> SampleJson:
+    value = sample.value
+    if tag.type is Type.TIME and isinstance(value, float | int):
+        value = iso(round(value * 1e6))
+    return {"value": value, "quality": sample.quality.name.title(), "time": iso(sample.time_us)}
+
+
+def samples_json(tags: Mapping[str, Tag], samples: Mapping[str, Sample]) -> dict[str, SampleJson]:
+    return {path: sample_json(tags[path], sample) for path, sample in samples.items()}
+
+
+def tag_json(tag: Tag, stored: bool) -> TagJson:
+    return {
+        "type": tag.type,
+        "description": tag.description,
+        "section": tag.section,
+        "unit": tag.unit,
+        "range": tag.range,
+        "states": tag.states,
+        "writer": tag.writer.name.lower() if tag.writer else None,
+        "button": tag.button,
+        "stepped": tag.stepped,
+        "continues": tag.continues,
+        "stored": stored,
+    }
+
+
+def alarm_json(state: AlarmState) -> AlarmJson:
+    return {
+        "alarm": state.path,
+        "priority": state.alarm.priority.name.title(),
+        "message": state.alarm.message,
+        "watches": f"{state.group}.{state.alarm.watch}",
+        "active": state.active,
+        "acknowledged": state.acknowledged,
+        "suppressed": state.suppressed,
+        "shelved_until": None if state.shelved_until_us is None else iso(state.shelved_until_us),
+        "raised": None if state.raised_us is None else iso(state.raised_us),
+        "user": state.user,
+        "comment": state.comment,
+    }
+
+
+def alarms_json(states: Iterable[AlarmState], everything: bool = False) -> list[AlarmJson]:
+    """In the order in which an operator should attend to them."""
+    listed = [state for state in states if everything or state.standing or state.shelved_until_us is not None]
+    listed.sort(key=lambda s: (s.hidden, s.acknowledged, not s.active, -s.alarm.priority, -(s.raised_us or 0)))
+    return [alarm_json(state) for state in listed]
+
+
+def event_json(event: Event) -> EventJson:
+    return {
+        "id": event.id,
+        "time": iso(event.time_us),
+        "kind": event.kind,
+        "source": event.source,
+        "action": event.action,
+        "accepted": event.accepted,
+        "message": event.message,
+        "severity": event.severity,
+        "user": event.user,
+        "origin": event.origin,
+        "old": event.old,
+        "new": event.new,
+        "comment": event.comment,
+    }
