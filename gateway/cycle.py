@@ -34,7 +34,7 @@ class Cycle:
     def __init__(self, name: str, kind: Kind, scenario: Scenario, data_dir: Path) -> None:
         self._name = name
         self._kind = kind
-        self._signals = signals = kind.signals()
+        self._signals = signals = kind.io.screened(kind.signals())
         self._wired = kind.io.wired(signals)
         self._simulator = SimDriver(kind.plant(scenario), signals, kind.scan_s) if kind.simulated else None
         self.state_file = StateFile(data_dir, name, kind)
@@ -54,7 +54,7 @@ class Cycle:
         self._solve_s = 0.0
         self._astray: list[str] = []
         self._last_good = self.snapshot()
-        self.driver: Driver = self._simulator or kind.io.open(signals, kind.scan_s)
+        self.driver: Driver = self._simulator or kind.io.open(signals, kind.scan_s, data_dir)
 
     @property
     def tags(self) -> list[Tag]:
@@ -69,6 +69,17 @@ class Cycle:
     @property
     def plant_time_s(self) -> float:
         return self._simulator.plant.time_s if self._simulator else time.time()
+
+    @property
+    def armed(self) -> bool:
+        return self._handshake.armed
+
+    def miss(self, scans: int) -> None:
+        """Take note of scans that never ran. A real process has gone on without them."""
+        if scans and not self._simulator:
+            self._unsent_scans += scans
+            for screen in self._screens:
+                screen.miss(scans)
 
     def read(self) -> Mapping[str, Reading] | None:
         try:
@@ -85,6 +96,9 @@ class Cycle:
         if readings is not None and PERMISSION in self._wired:
             permission = readings.get(PERMISSION, Reading(0.0))
             self._handshake.see(permission.quality is Quality.GOOD and abs(permission.value) > 0)
+            if permission.cause:
+                fault = f"The permission cannot be trusted: {permission.cause}."
+                self._verdicts[PERMISSION] = Verdict(None, permission.quality, fault)
         tracking = self._kind.io.shadow or bool(self._handshake.reason) or self._unsent_scans > GLITCH_SCANS
         started = time.perf_counter()
         try:
@@ -221,6 +235,8 @@ class Cycle:
     def _screen(self, readings: Mapping[str, Reading] | None) -> None:
         if readings is None:
             self._trusted = {}
+            for screen in self._screens:
+                screen.miss(1)
             self._verdicts = {
                 s.signal.name: Verdict(self._measured(s.signal.name, any_quality=True), Quality.LOST)
                 for s in self._screens
@@ -242,7 +258,7 @@ class Cycle:
         return verdict.value if verdict and (any_quality or verdict.quality is Quality.GOOD) else None
 
     def _device_error(self, error: Exception, previous: str) -> str:
-        message = str(error) if isinstance(error, DeviceError) else f"The driver failed: {error!r}."
+        message = f"{str(error).rstrip('.')}." if isinstance(error, DeviceError) else f"The driver failed: {error!r}."
         if not previous:
             log.warning("%s: %s", self._name, message, exc_info=not isinstance(error, DeviceError))
         return message

@@ -1,5 +1,6 @@
 """The tags and alarms that every loop has, whatever its kind."""
 
+import math
 from collections.abc import Mapping
 
 from headworks.control.loop import Status
@@ -7,6 +8,8 @@ from headworks.gateway.alarms.model import Alarm, Priority
 from headworks.gateway.tags import Role, Section, Tag, Type
 
 SIMULATE = "Simulate."
+CONNECTING_S = 2.0
+"""What a sound device may take to come up, however short the scan."""
 
 _OPERATION, _DIAGNOSTICS = Section.OPERATION, Section.DIAGNOSTICS
 
@@ -72,7 +75,7 @@ def alarms(scan_s: float) -> list[Alarm]:
             Priority.URGENT,
             "The PLC or DAQ does not answer. Check its power and cable, and watch the process locally.",
             ("DeviceLost", True),
-            2,
+            max(2, math.ceil(CONNECTING_S / scan_s)),
         ),
         alarm(
             "Shed",

@@ -7,8 +7,9 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from headworks.control.loop import ModeRequest
@@ -16,12 +17,14 @@ from headworks.gateway import loop_tags
 from headworks.gateway.alarms.engine import Alarms
 from headworks.gateway.cycle import Cycle, Values
 from headworks.gateway.kind import Kind
+from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.tags import Quality, Sample, TagTable, Value, now_us
 from headworks.plant_sim.plant import Scenario
 
 log = logging.getLogger(__name__)
 
 SAVE_EVERY_S = 10.0
+LOCK_TIMEOUT_S = 5.0
 MAX_UNPUBLISHED_SCANS = 50
 """A sped-up simulation runs no further ahead of the views than this. A real process never waits."""
 
@@ -51,6 +54,7 @@ class Scan:
         self._count = self._published = self._missed = self._last_us = 0
         self._finished = self._saved = time.monotonic()
         self._marked_stale = self._save_failed = False
+        self._saved_armed = self._cycle.armed
 
     @property
     def stalled(self) -> bool:
@@ -86,8 +90,8 @@ class Scan:
         if self.stalled:
             if not self._marked_stale:
                 self._mark_stale()
-        elif time.monotonic() - self._saved >= SAVE_EVERY_S:
-            self._saved = time.monotonic()
+        elif time.monotonic() - self._saved >= SAVE_EVERY_S or self._cycle.armed != self._saved_armed:
+            self._saved, self._saved_armed = time.monotonic(), self._cycle.armed
             self._clerk.submit(self._save)
 
     def _run(self, deadline: float) -> None:
@@ -110,6 +114,7 @@ class Scan:
 
     def _scan(self, late_s: float, missed: int) -> None:
         cycle = self._cycle
+        cycle.miss(missed)
         readings = None if self.kind.simulated else cycle.read()
         with self._lock:
             # A simulated plant is read under the lock, since commands disturb it.
@@ -129,10 +134,20 @@ class Scan:
         self._finished = time.monotonic()
 
     def _command(self, name: str, value: Value) -> None:
-        with self._lock:
+        with self._between_scans():
             self._cycle.command(name, value)
             self._post(self._cycle.values(), scanned=False)
         self._save()
+
+    @contextmanager
+    def _between_scans(self) -> Iterator[None]:
+        """The lock, for the clerk. A controller that hangs must not hang its operators, or the gateway's exit."""
+        if not self._lock.acquire(timeout=LOCK_TIMEOUT_S):
+            raise Refused(Cause.WRONG_STATE, "The scan has stalled, so the loop takes no commands.")
+        try:
+            yield
+        finally:
+            self._lock.release()
 
     def _post(self, values: Values, *, scanned: bool) -> None:
         """Stepped tags go out when they change; the others with each scan, and only then."""
@@ -174,7 +189,7 @@ class Scan:
 
     def _save(self) -> None:
         try:
-            with self._lock:
+            with self._between_scans():
                 saved = self._cycle.snapshot()
             self._cycle.state_file.write(saved)
             self._save_failed = False

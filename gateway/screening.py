@@ -12,9 +12,9 @@ STEP_CONFIRMED_SCANS = 4
 """A jump that lasts this long is a real step, not a spike."""
 
 _SOURCE_FAULTS = {
-    Quality.UNCERTAIN: "is marked uncertain by the device",
+    Quality.UNCERTAIN: "is uncertain",
     Quality.STALE: "is stale",
-    Quality.BAD: "is marked bad by the device",
+    Quality.BAD: "is bad",
     Quality.LOST: "cannot be read",
     Quality.WAITING: "has no value yet",
 }
@@ -36,12 +36,19 @@ class Screen:
         self._previous = math.nan
         self._repeats = 0
         self._steady_scans = 0
+        self._blind_scans = 0
+
+    def miss(self, scans: int) -> None:
+        """Take note of scans without a usable number, in which the process may have moved."""
+        self._blind_scans += scans
+        self._steady_scans = 0
 
     def judge(self, reading: Reading) -> Verdict:
         value = reading.value if math.isfinite(reading.value) else None
         low, high = self.signal.plausible
         if reading.quality is not Quality.GOOD:
-            return self._unusable(value, reading.quality, _SOURCE_FAULTS[reading.quality])
+            fault = _SOURCE_FAULTS[reading.quality]
+            return self._unusable(value, reading.quality, f"{fault}: {reading.cause}" if reading.cause else fault)
         if value is None:
             return self._unusable(None, Quality.BAD, "is not a number")
         if not low <= value <= high:
@@ -53,15 +60,16 @@ class Screen:
         self._previous = value
         # A flow meter with a low-flow cut-off rests at exactly zero.
         if self._repeats >= self._frozen_scans and (value != 0 or self.signal.required):
+            self._blind_scans = self._repeats
             return self._verdict(value, Quality.UNCERTAIN, "is frozen")
-        jumped = self._trusted is not None and abs(value - self._trusted) > max_step
+        jumped = self._trusted is not None and abs(value - self._trusted) > max_step * (1 + self._blind_scans)
         if jumped and self._steady_scans < STEP_CONFIRMED_SCANS:
             return self._verdict(value, Quality.UNCERTAIN, "has jumped by more than the process can")
-        self._trusted = value
+        self._trusted, self._blind_scans = value, 0
         return Verdict(value, Quality.GOOD)
 
     def _unusable(self, value: float | None, quality: Quality, fault: str) -> Verdict:
-        self._previous = math.nan
+        self.miss(1)
         return self._verdict(value, quality, fault)
 
     def _verdict(self, value: float | None, quality: Quality, fault: str) -> Verdict:

@@ -1,9 +1,8 @@
 """What the scan asks of a driver."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
-
-from pydantic import Field
 
 from headworks.gateway.settings import Settings
 from headworks.gateway.signals import Signals
@@ -19,6 +18,8 @@ class Reading(NamedTuple):
 
     value: float
     quality: Quality = Quality.GOOD
+    cause: str = ""
+    """Why it is not Good, for the operator."""
 
 
 class Driver(Protocol):
@@ -54,6 +55,10 @@ class IoSettings(Settings):
     def check(self, signals: Signals, scan_s: float) -> None:
         """Raise `InputError` if these keys cannot serve the loop. The names of the signals are checked elsewhere."""
 
-    def open(self, signals: Signals, scan_s: float) -> Driver:
+    def screened(self, signals: Signals) -> Signals:
+        """The signals with the limits that their measurements are held to on this device."""
+        return signals
+
+    def open(self, signals: Signals, scan_s: float, data_dir: Path) -> Driver:
         """Make the driver without waiting for the device. `InputError` if it can never work here."""
         raise NotImplementedError

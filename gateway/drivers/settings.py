@@ -3,6 +3,9 @@
 from typing import Literal
 
 from headworks.gateway.drivers.base import IoSettings
+from headworks.gateway.drivers.modbus.settings import ModbusIo
+from headworks.gateway.drivers.nidaq.settings import NidaqIo
+from headworks.gateway.drivers.opcua.settings import OpcUaIo
 from headworks.gateway.signals import Signals
 
 
@@ -15,4 +18,4 @@ class SimIo(IoSettings):
         return frozenset([*(s.name for s in signals.inputs), *(s.name for s in signals.outputs)])
 
 
-DRIVERS: dict[str, type[IoSettings]] = {"sim": SimIo}
+DRIVERS: dict[str, type[IoSettings]] = {"sim": SimIo, "nidaq": NidaqIo, "modbus": ModbusIo, "opcua": OpcUaIo}

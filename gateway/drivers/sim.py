@@ -12,7 +12,10 @@ SENSOR_FAULT_SCANS = 120
 
 
 class SimDriver:
-    """Each read after the first moves the plant on by one scan, however much real time has passed."""
+    """Each read after the first moves the plant on by one scan, however much real time has passed.
+
+    After a scan that wrote nothing, as in shadow, the plant's local control acts instead.
+    """
 
     def __init__(self, plant: Plant, signals: Signals, scan_s: float) -> None:
         self.plant = plant
@@ -34,7 +37,7 @@ class SimDriver:
 
     def read(self) -> Mapping[str, Reading]:
         if self._commands is not None:
-            self.plant.advance(self._commands, self._scan_s)
+            self.plant.advance(self._commands or self.plant.local_commands(), self._scan_s)
         self._commands = {}
         readings = {name: Reading(value) for name, value in self.plant.measure().items()}
         if self._faulty_scans:

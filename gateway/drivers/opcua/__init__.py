@@ -1,0 +1,1 @@
+"""A PLC over OPC UA, with the gateway as the client."""

@@ -1,0 +1,161 @@
+"""One session with a PLC's server: connecting, and reading and writing numbers."""
+
+import asyncio
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from asyncua import Client, ua
+from asyncua.crypto import security_policies
+from cryptography import x509
+
+from headworks.gateway.drivers.base import DeviceError, Reading
+from headworks.gateway.drivers.opcua.settings import Node, OpcUaIo
+from headworks.gateway.opcua import certificates
+from headworks.gateway.signals import HEARTBEAT
+from headworks.gateway.tags import Quality
+
+STEP_TIMEOUT_S = 4.0
+"""For each step of connecting, which goes on beside the scan: a small PLC takes seconds over its RSA."""
+
+_SESSION_TIMEOUT_MS = 20_000  # short, since a PLC has few sessions and a killed gateway leaves one behind
+_PLC_CLOCK = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
+_LAST_USABLE = ("UncertainLastUsableValue", "UncertainNoCommunicationLastUsableValue")
+_FLOATS = (ua.VariantType.Float, ua.VariantType.Double)
+_INTEGERS = {
+    ua.VariantType.Boolean: range(2),
+    ua.VariantType.SByte: range(-(2**7), 2**7),
+    ua.VariantType.Byte: range(2**8),
+    ua.VariantType.Int16: range(-(2**15), 2**15),
+    ua.VariantType.UInt16: range(2**16),
+    ua.VariantType.Int32: range(-(2**31), 2**31),
+    ua.VariantType.UInt32: range(2**32),
+    ua.VariantType.Int64: range(-(2**63), 2**63),
+    ua.VariantType.UInt64: range(2**64),
+}
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """The client's certificate and key, and the one server certificate that it trusts."""
+
+    own: certificates.Identity
+    file: Path
+    server: x509.Certificate
+
+    @classmethod
+    def load(cls, io: OpcUaIo, data_dir: Path) -> Self | None:
+        if io.mode == "none" or io.server_certificate is None:
+            return None
+        folder = data_dir / "plc-client"
+        server = certificates.read_certificate(io.server_certificate)
+        return cls(
+            certificates.own_identity(folder, "Headworks client"), folder / certificates.CERTIFICATE_FILE, server
+        )
+
+
+def _reading(wire: Node, data: ua.DataValue, now: datetime, max_age_s: float | None) -> Reading:
+    status = data.StatusCode or ua.StatusCode()
+    raw = data.Value.Value if data.Value else None
+    if status.is_bad():
+        return Reading(math.nan, Quality.BAD, f"the PLC answers {status.name} for {wire.node}")
+    if not isinstance(raw, int | float):
+        return Reading(math.nan, Quality.BAD, f"{wire.node} holds no number")
+    value = wire.to_value(raw)
+    if not status.is_good():
+        quality = Quality.STALE if status.name in _LAST_USABLE else Quality.UNCERTAIN
+        return Reading(value, quality, f"the PLC marks it {status.name}")
+    stamp = data.SourceTimestamp
+    if max_age_s and stamp and stamp.year > 1601 and (now - stamp).total_seconds() > max_age_s:
+        return Reading(value, Quality.STALE, f"its source has not renewed it for over {max_age_s:g} s")
+    return Reading(value)
+
+
+class Session:
+    """Used once: after a failure, the driver makes another."""
+
+    def __init__(self, io: OpcUaIo, credentials: Credentials | None, max_ages_s: Mapping[str, float | None]) -> None:
+        self._io = io
+        self._credentials = credentials
+        self._max_ages_s = max_ages_s
+        self._client = Client(io.url, timeout=STEP_TIMEOUT_S, watchdog_intervall=STEP_TIMEOUT_S)
+        self._client.name = self._client.description = "Headworks"
+        self._client.session_timeout = _SESSION_TIMEOUT_MS
+        self._nodes: dict[str, ua.NodeId] = {}
+        self._types: dict[str, ua.VariantType] = {}
+
+    async def connect(self) -> None:
+        client, io = self._client, self._io
+        if credentials := self._credentials:
+            own = credentials.own
+            mode = ua.MessageSecurityMode.Sign if io.mode == "sign" else ua.MessageSecurityMode.SignAndEncrypt
+            policy = getattr(security_policies, f"SecurityPolicy{io.policy}")
+            client.application_uri = own.uri
+            client.security_policy = policy(credentials.server, own.certificate, own.key, mode)
+            client.uaclient.set_security(client.security_policy)
+        if io.user and io.password is not None:
+            client.set_user(io.user)
+            client.set_password(io.password.get_secret_value())
+        await client.connect()
+        await self._find_nodes()
+
+    async def _find_nodes(self) -> None:
+        # Anew for each session: a PLC's namespaces can be renumbered by a download.
+        namespaces = await self._client.get_namespace_array()
+        for name, wire in self._io.signals.items():
+            text = wire.node
+            if text.startswith("nsu="):
+                uri, _, identifier = text.removeprefix("nsu=").partition(";")
+                if uri not in namespaces:
+                    raise DeviceError(f"it has no namespace {uri}, only {', '.join(namespaces)}")
+                text = f"ns={namespaces.index(uri)};{identifier}"
+            self._nodes[name] = ua.NodeId.from_string(text)
+        declared = await self._client.uaclient.read_attributes(list(self._nodes.values()), ua.AttributeIds.DataType)
+        numbers = {ua.NodeId(ua.Int32(kind.value)): kind for kind in (*_INTEGERS, *_FLOATS)}
+        for name, data in zip(self._nodes, declared, strict=True):
+            if data.Value and data.Value.Value in numbers:
+                self._types[name] = numbers[data.Value.Value]
+
+    async def read(self) -> dict[str, Reading]:
+        nodes = [_PLC_CLOCK, *self._nodes.values()]
+        clock, *results = await self._client.uaclient.read_attributes(nodes, ua.AttributeIds.Value)
+        # Ages are taken on the PLC's own clock, which may be hours from ours.
+        now = clock.Value.Value if clock.Value and isinstance(clock.Value.Value, datetime) else datetime.now(UTC)
+        readings = {}
+        for name, data in zip(self._nodes, results, strict=True):
+            if data.Value and isinstance(data.Value.Value, int | float):
+                self._types.setdefault(name, data.Value.VariantType)  # for a vendor's own subtype of a number
+            if name != HEARTBEAT:
+                readings[name] = _reading(self._io.signals[name], data, now, self._max_ages_s.get(name))
+        return readings
+
+    async def write(self, outputs: Mapping[str, float]) -> None:
+        """Write all of ``outputs`` in one request: values alone, since PLCs refuse a status or a timestamp."""
+        if not outputs:
+            return
+        values = [ua.DataValue(self._variant(name, value), None) for name, value in outputs.items()]
+        nodes = [self._nodes[name] for name in outputs]
+        results = await self._client.uaclient.write_attributes(nodes, values, ua.AttributeIds.Value)
+        for name, status in zip(outputs, results, strict=True):
+            if not status.is_good():
+                raise DeviceError(f"it refuses {name} ({self._io.signals[name].node}): {status.name}")
+
+    def _variant(self, name: str, value: float) -> ua.Variant:
+        kind = self._types.get(name, ua.VariantType.Double)
+        raw = self._io.signals[name].to_raw(value)
+        if kind in _FLOATS:
+            return ua.Variant(float(raw), kind)
+        whole = round(raw) % _INTEGERS[kind].stop if name == HEARTBEAT else round(raw)
+        if whole not in _INTEGERS[kind]:
+            raise DeviceError(f"{name} = {value:g} does not fit its {kind.name}")
+        return ua.Variant(bool(whole) if kind is ua.VariantType.Boolean else whole, kind)
+
+    async def close(self, timeout_s: float) -> None:
+        """Say goodbye if the server still listens, and end the client's tasks in any case."""
+        with suppress(Exception):
+            await asyncio.wait_for(self._client.disconnect(), timeout_s)
+        self._client.disconnect_socket()

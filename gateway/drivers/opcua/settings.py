@@ -1,0 +1,92 @@
+"""``driver = "opcua"``: the PLC's server, how to trust it, and each signal's node."""
+
+import ipaddress
+import re
+from collections.abc import Mapping
+from itertools import combinations
+from pathlib import Path
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from headworks.control.errors import InputError
+from headworks.gateway.drivers.base import Driver
+from headworks.gateway.drivers.wiring import Wire, WiredIo, written
+from headworks.gateway.settings import ConfigPath, Secret
+from headworks.gateway.signals import Signals
+
+DEFAULT_PORT = 4840
+
+_NODE_ID = re.compile(
+    r"(ns=[0-9]{1,4};|nsu=[^;]+;)?(i=[0-9]{1,9}|s=.+|g=[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){4}[0-9a-fA-F]{8}|b=\S+)"
+)
+
+
+class Node(Wire):
+    """A variable of the PLC's server."""
+
+    MEASUREMENT_KEYS = (*Wire.MEASUREMENT_KEYS, "max_age_s")
+
+    node: str
+    max_age_s: float | None = Field(None, ge=0)
+    """By default the signal's ``frozen_s``: many servers stamp a value only when it changes. 0 turns it off."""
+
+    @field_validator("node")
+    @classmethod
+    def _is_a_node_id(cls, node: str) -> str:
+        if not _NODE_ID.fullmatch(node):
+            raise ValueError("write a NodeId, such as ns=3;s=Level, ns=3;i=1001 or nsu=urn:my:plc;s=Level")
+        return node
+
+
+class OpcUaIo(WiredIo):
+    """An OPC UA server."""
+
+    driver: Literal["opcua"] = "opcua"
+    url: str
+    security: Literal["none", "sign", "sign-and-encrypt"] | None = None
+    """By default sign-and-encrypt; none for a server on this machine whose certificate is not given."""
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    server_certificate: ConfigPath | None = None
+    user: str | None = Field(None, min_length=1)
+    password: Secret | None = None
+    signals: Mapping[str, Node]
+
+    @field_validator("url")
+    @classmethod
+    def _is_an_endpoint(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme != "opc.tcp" or not parts.hostname or parts.port == 0 or "@" in parts.netloc:
+            raise ValueError("write opc.tcp://HOST:PORT, and give any user and password as keys of their own")
+        return url if parts.port else parts._replace(netloc=f"{parts.netloc.rstrip(':')}:{DEFAULT_PORT}").geturl()
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.mode != "none" and not self.server_certificate:
+            raise ValueError('give the PLC\'s certificate as server_certificate, or say security = "none"')
+        if (self.user is None) != (self.password is None):
+            raise ValueError("user and password go together")
+        return self
+
+    @property
+    def mode(self) -> str:
+        host = urlsplit(self.url).hostname or ""
+        try:
+            local = ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            local = host == "localhost"
+        return self.security or ("none" if local and not self.server_certificate else "sign-and-encrypt")
+
+    def check(self, signals: Signals, scan_s: float) -> None:
+        super().check(signals, scan_s)
+        for (name, wire), (other_name, other) in combinations(self.signals.items(), 2):
+            if wire.node == other.node and written(signals) & {name, other_name}:
+                raise InputError(f"signals.{name} and {other_name} are the same node, and one is written.")
+        if self.mode != "none" and self.server_certificate and not self.server_certificate.is_file():
+            raise InputError(f"server_certificate: there is no file {self.server_certificate}.")
+
+    def open(self, signals: Signals, scan_s: float, data_dir: Path) -> Driver:
+        from headworks.gateway.drivers.opcua.driver import OpcUaDriver
+
+        return OpcUaDriver(self, signals, self.timeout(scan_s), data_dir)

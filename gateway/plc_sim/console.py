@@ -1,0 +1,77 @@
+"""What a user can type at plc-sim: the local/remote switch, upsets and faults."""
+
+import asyncio
+
+from headworks.control.errors import InputError
+from headworks.gateway.plc_sim.program import SIGNAL_FAULTS, Program
+from headworks.gateway.plc_sim.rack import Rack
+
+REBOOT_S = 2.0
+
+_ORDERS = {
+    "status": "show who has control, and the signals",
+    "local": "withdraw the permission",
+    "remote": "give the permission",
+    **{f"{fault} SIGNAL": f"the signal {effect}" for fault, effect in SIGNAL_FAULTS.items()},
+    "stick": "the actuators stop following",
+    "cut": "close the link and refuse connections",
+    "silent": "accept connections and answer nothing",
+    "restart": "drop the link, lose the handshake, and come back with the permission withdrawn for a while",
+    "mend": "end all faults",
+}
+
+
+async def obey(rack: Rack, line: str) -> str:
+    """Carry out ``[LOOP] ORDER [SIGNAL]``, on every loop if none is named, and say what came of it."""
+    words = line.split()
+    programs = [rack.programs[words.pop(0)]] if words and words[0] in rack.programs else list(rack.programs.values())
+    links = {rack.links[program.name] for program in programs}
+    match words:
+        case ["status"]:
+            return "\n".join(_status(program) for program in programs)
+        case ["local" | "remote" as switch]:
+            for program in programs:
+                program.permitted = switch == "remote"
+        case [fault, signal] if fault in SIGNAL_FAULTS:
+            if not (having := [program for program in programs if signal in program.inputs]):
+                raise InputError(f"No such signal. There are: {', '.join(programs[0].inputs)}.")
+            for program in having:
+                program.spoil(signal, fault)
+        case ["stick"]:
+            for program in programs:
+                program.stuck = True
+        case ["cut"]:
+            await asyncio.gather(*(link.cut() for link in links))
+        case ["silent"]:
+            for link in links:
+                link.silent = True
+        case ["restart"]:
+            await asyncio.gather(*(link.cut() for link in links))
+            for program in rack.programs.values():
+                if rack.links[program.name] in links:
+                    program.restart(REBOOT_S + program.watchdog_s)
+            await asyncio.sleep(REBOOT_S)
+            await asyncio.gather(*(link.plug() for link in links))
+        case ["mend"]:
+            for program in programs:
+                program.faults, program.stuck = {}, False
+            for link in links:
+                link.silent = False
+                await link.plug()
+        case [upset] if having := [program for program in programs if upset in program.plant.disturbances]:
+            for program in having:
+                program.plant.disturb(upset)
+        case _:
+            return _help(programs)
+    return f"{', '.join(program.name for program in programs)}: {' '.join(words)}"
+
+
+def _status(program: Program) -> str:
+    values = ", ".join(f"{name} {value:.5g}" for name, value in program.memory.items())
+    return f"{program.name}: {'gateway' if program.in_remote else 'local'} control; {values}"
+
+
+def _help(programs: list[Program]) -> str:
+    upsets = {name: effect for program in programs for name, effect in program.plant.disturbances.items()}
+    rows = (f"  {order:<16}{effect}" for order, effect in (_ORDERS | upsets).items())
+    return "\n".join(["Type one of these, after a loop's name for that loop alone:", *rows])

@@ -1,0 +1,59 @@
+"""Where each loop is served: by its own ``io`` table where that names the protocol, else by the default map."""
+
+import itertools
+import json
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlsplit
+
+from headworks.gateway.drivers.modbus.settings import ModbusIo
+from headworks.gateway.drivers.opcua.settings import OpcUaIo
+from headworks.gateway.signals import HEARTBEAT, PERMISSION, Signals
+
+DEFAULT_PORTS = {"modbus": 5020, "opcua": 4841}
+NAMESPACE = "urn:headworks:plc-sim"
+REGISTERS_PER_LOOP = 100
+
+
+def default_wires(protocol: str, loop: str, position: int, signals: Signals) -> dict[str, dict[str, Any]]:
+    """The ``signals`` table of the loop that comes at ``position`` in the configuration."""
+    feedbacks = [output.feedback for output in signals.outputs]
+    inputs = sorted(signals.inputs, key=lambda signal: (not signal.required, signal.name not in feedbacks))
+    input_addresses = itertools.chain(range(0, 10, 2), itertools.count(30, 2))
+    addresses = {signal.name: address for signal, address in zip(inputs, input_addresses, strict=False)}
+    addresses |= {signal.name: 10 + 2 * index for index, signal in enumerate(signals.outputs)}
+    handshake = {HEARTBEAT: 20, PERMISSION: 21}
+    if protocol == "opcua":
+        return {name: {"node": f"nsu={NAMESPACE};s={loop}.{name}"} for name in addresses | handshake}
+    return {
+        name: {
+            "register": position * REGISTERS_PER_LOOP + address,
+            "type": "uint16" if name in handshake else "float32",
+        }
+        for name, address in (addresses | handshake).items()
+    }
+
+
+def default_io(protocol: str, host: str, port: int, wires: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """The ``io`` table with which a gateway reaches the default map."""
+    if protocol == "modbus":
+        return {"driver": protocol, "host": host, "port": port, "signals": wires}
+    return {"driver": protocol, "url": endpoint(host, port), "security": "none", "signals": wires}
+
+
+def endpoint(host: str, port: int) -> str:
+    return f"opc.tcp://[{host}]:{port}" if ":" in host else f"opc.tcp://{host}:{port}"
+
+
+def port_of(io: ModbusIo | OpcUaIo) -> int:
+    return io.port if isinstance(io, ModbusIo) else urlsplit(io.url).port or 0
+
+
+def as_toml(loop: str, io: Mapping[str, Any]) -> str:
+    """A table made by `default_io`, for pasting into the gateway's configuration."""
+    lines = [f"[loops.{loop}.io]", *(f"{key} = {json.dumps(value)}" for key, value in io.items() if key != "signals")]
+    for name, wire in io["signals"].items():
+        lines.append(
+            f"signals.{name} = {{ {', '.join(f'{key} = {json.dumps(value)}' for key, value in wire.items())} }}"
+        )
+    return "\n".join(lines)

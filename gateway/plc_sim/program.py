@@ -1,0 +1,106 @@
+"""The PLC's program for one loop: the watchdog, the permission and local control, around a simulated plant."""
+
+import logging
+import math
+from collections.abc import Collection
+
+from headworks.gateway.signals import HEARTBEAT, PERMISSION, Signals
+from headworks.plant_sim.plant import Plant
+
+log = logging.getLogger(__name__)
+
+SIGNAL_FAULTS = {
+    "nan": "reads NaN",
+    "range": "reads far above its range",
+    "spike": "jumps for one of the gateway's scans",
+    "freeze": "repeats its value, with fresh timestamps",
+    "stale": "keeps its value and its timestamp",
+}
+
+
+class Program:
+    """The gateway drives while the permission is given and the heartbeat moves. Otherwise local control does.
+
+    In local control the command cells follow the local command, so that the gateway finds them true when it returns.
+    """
+
+    def __init__(
+        self, name: str, plant: Plant, signals: Signals, wired: Collection[str], scan_s: float, watchdog_s: float
+    ) -> None:
+        self.name = name
+        self.plant = plant
+        self.inputs = {signal.name: signal for signal in signals.inputs}
+        self.cycle_s = min(scan_s / 4, 1.0)
+        self.watchdog_s = watchdog_s
+        self.permitted = True
+        self.stuck = False
+        self.in_remote = False
+        self.faults: dict[str, str] = {}
+        self.commands = dict(plant.local_commands())
+        """What the actuators were last told."""
+        self.memory: dict[str, float] = {**plant.measure(), **self.commands, HEARTBEAT: 0, PERMISSION: 1}
+        self._ranges = {signal.name: signal.tag.range or (-math.inf, math.inf) for signal in signals.outputs}
+        self._signs_of_life = {HEARTBEAT} if HEARTBEAT in wired else set(self._ranges)
+        self._scan_s = scan_s
+        self._silent_s = math.inf
+        self._spike_s = 0.0
+        self._booting_s = 0.0
+
+    def writable(self, name: str) -> bool:
+        return name in (HEARTBEAT, PERMISSION, *self._ranges)
+
+    def write(self, name: str, value: float) -> None:
+        """Take a client's write. Writing the permission turns the local/remote switch."""
+        if name in self._signs_of_life and (name != HEARTBEAT or value != self.memory[HEARTBEAT]):
+            self._silent_s = 0.0
+        if name == PERMISSION:
+            self.permitted = bool(value)
+        self.memory[name] = value
+
+    def spoil(self, signal: str, fault: str) -> None:
+        self.faults[signal] = fault
+        if fault == "spike":
+            self._spike_s = self._scan_s
+
+    def restart(self, booting_s: float) -> None:
+        """Lose the handshake, and give no permission for ``booting_s``."""
+        self.memory |= {HEARTBEAT: 0, PERMISSION: 0}
+        self._silent_s = math.inf
+        self._booting_s = booting_s
+
+    def cycle(self) -> None:
+        """Run the program once, and the plant for `cycle_s`."""
+        permitted = self.permitted and self._booting_s <= 0
+        remote = permitted and self._silent_s < self.watchdog_s
+        if remote != self.in_remote:
+            cause = "the watchdog ran out" if permitted else "the permission is withdrawn"
+            log.info("%s: %s", self.name, "the gateway has control" if remote else f"local control, since {cause}")
+        self.in_remote = remote
+        if remote:
+            for name, (low, high) in self._ranges.items():
+                if math.isfinite(self.memory[name]):
+                    self.commands[name] = min(max(self.memory[name], low), high)
+        else:
+            self.commands = dict(self.plant.local_commands())
+            self.memory |= self.commands
+        self.plant.advance({} if self.stuck else self.commands, self.cycle_s)
+        self.memory |= {name: self._shown(name, value) for name, value in self.plant.measure().items()}
+        self.memory[PERMISSION] = permitted
+        self._silent_s += self.cycle_s
+        self._booting_s -= self.cycle_s
+        self._spike_s -= self.cycle_s
+        if self._spike_s < self.cycle_s / 2:
+            self.faults = {signal: fault for signal, fault in self.faults.items() if fault != "spike"}
+
+    def _shown(self, name: str, value: float) -> float:
+        fault = self.faults.get(name)
+        if fault is None:
+            return value
+        low, high = self.inputs[name].plausible
+        if fault == "nan":
+            return math.nan
+        if fault == "range":
+            return 2 * high - low
+        if fault == "spike":
+            return value + 0.9 * max(high - value, low - value, key=abs)
+        return self.memory[name]

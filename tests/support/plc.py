@@ -1,0 +1,106 @@
+"""PLCs for the drivers to talk to, over real loopback sockets."""
+
+import asyncio
+import json
+import os
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+
+from headworks.gateway.drivers.base import DeviceError
+from headworks.gateway.plc_sim.console import obey
+from headworks.gateway.plc_sim.rack import Rack
+from headworks.plant_sim.plant import Scenario
+from support.peers import NODE_DIR, free_port, node
+
+
+@contextmanager
+def background():
+    """Yields a function that runs a coroutine on another thread's event loop, since drivers block their own."""
+    loop = asyncio.new_event_loop()
+
+    def serve():
+        with asyncio.Runner(loop_factory=lambda: loop):
+            loop.run_forever()
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield lambda coroutine: asyncio.run_coroutine_threadsafe(coroutine, loop).result(120)
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+def first_answer(driver, timeout_s=60.0):
+    """Read until the driver has connected."""
+    deadline = time.monotonic() + timeout_s
+    while True:
+        try:
+            return driver.read()
+        except DeviceError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+class SteppedPlc:
+    """plc-sim with its clock in the test's hands."""
+
+    def __init__(self, rack, run):
+        self.rack = rack
+        self.run = run
+
+    def order(self, line):
+        return self.run(obey(self.rack, line))
+
+    def advance(self, seconds):
+        async def cycles():
+            for name, program in self.rack.programs.items():
+                for _ in range(round(seconds / program.cycle_s)):
+                    await self.rack.cycle(name)
+
+        self.run(cycles())
+
+
+@contextmanager
+def stepped_plc(loops, protocol, scenario=None, **options):
+    rack = Rack(loops, protocol, scenario or Scenario(), **options)
+    with background() as run:
+        run(rack.start())
+        try:
+            yield SteppedPlc(rack, run)
+        finally:
+            run(rack.stop())
+
+
+class NodePlc:
+    """tests/node/plc_server.js. Use it in a `with`."""
+
+    def __init__(self, folder):
+        self.port = free_port()
+        self.url = f"opc.tcp://127.0.0.1:{self.port}"
+        self._folder = folder
+
+    def __enter__(self):
+        command = [node(), str(NODE_DIR / "plc_server.js"), str(self.port), str(self._folder)]
+        env = {**os.environ, "HOME": str(self._folder)}
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env)
+        self.certificate = self._answer()
+        return self
+
+    def __exit__(self, *error):
+        self._process.kill()
+        self._process.communicate()
+
+    def do(self, order, **arguments):
+        print(json.dumps({"do": order, **arguments}), file=self._process.stdin, flush=True)
+        return self._answer()
+
+    def _answer(self):
+        return next(json.loads(line[1:]) for line in self._process.stdout if line.startswith("="))
+
+    @staticmethod
+    def wire(name, **keys):
+        return {"node": f'nsu=urn:test:plc;s="DB1"."{name}"', **keys}
