@@ -1,0 +1,54 @@
+"""Printing users' text, and writing result files without harming any other."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from headworks.control.errors import InputError
+
+
+def say(text: str, *, aside: bool = False) -> None:
+    """Print to stdout, or to stderr. Names from a file neither steer the terminal nor fail on its code page."""
+    stream = sys.stderr if aside else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        text = text.replace("³", "3").replace("²", "2").encode(encoding, "replace").decode(encoding)
+    print(text, file=stream)
+
+
+def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before any work is done: each output must be possible to write, and be no input and no other output."""
+    taken = [path for path in inputs if path]
+    for path in filter(None, outputs):
+        for other in taken:
+            if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
+                raise InputError(f"Writing {path} would overwrite {other}, which this command uses. Give another name.")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if not path.parent.is_dir():
+            raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+        taken.append(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a draft that becomes ``path`` when all went well, so that a failed run spoils no earlier result."""
+    if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
+        yield path
+        return
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        try:
+            draft.touch()
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

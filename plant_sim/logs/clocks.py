@@ -1,0 +1,222 @@
+"""Which columns tell the time."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from headworks.control.errors import InputError
+from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
+from headworks.plant_sim.logs.numbers import parse_number
+from headworks.plant_sim.logs.sheet import Row, column
+from headworks.plant_sim.logs.stamps import is_clock_suffix, parse_clock, split_stamp, stamp_kind
+from headworks.plant_sim.logs.units import parse_unit
+
+_PARTS = {
+    "year": "year yr yyyy yy jahr ar aar annee ano",
+    "month": "month mon mo monat maned manad mois mes",
+    "day": "day dd dy tag dag jour dia",
+    "hour": "hour hours hr hh stunde std heure hora",
+    "minute": "minute minutes min mi minutt minuto",
+    "second": "second seconds sec ss sekunde sekund",
+}
+_SIDE_TIME = re.compile(r"max|\bmin\b|\btm[xn]\b|modified|created|updated|received|inserted|calibrat|last|\bend\b")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The columns that together give one time, by the part that each gives.
+
+    The parts are ``stamp``; or ``date`` or ``year``, ``month`` and ``day``, with ``clock``, ``digits`` (1030) or
+    ``hour``, ``minute`` and ``second``; then ``suffix`` (a zone, AM or PM). Or ``number``, perhaps with ``fraction``.
+    """
+
+    parts: tuple[tuple[str, int], ...]
+    name: str
+    hints: str
+    """All that the header says of these columns, which may name a zone or an order of the date."""
+    digits: int = 4
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted(index for _, index in self.parts)
+
+    def texts(self, rows: list[Row]) -> tuple[list[str], list[str]]:
+        """The dates and the times of day, as text."""
+        cells = {part: column(rows, index) for part, index in self.parts}
+        if "stamp" in cells:
+            pairs = list(map(split_stamp, cells["stamp"]))
+            dates, clocks = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        else:
+            dates, clocks = self._dates(cells), self._clocks(cells, len(rows))
+        if "suffix" in cells:
+            clocks = [f"{clock} {end.strip()}".strip() for clock, end in zip(clocks, cells["suffix"], strict=True)]
+        return dates, clocks
+
+    @staticmethod
+    def _dates(cells: dict[str, list[str]]) -> list[str]:
+        if "date" in cells:
+            days = {cell: split_stamp(cell)[0] for cell in set(cells["date"])}
+            return [days[cell] for cell in cells["date"]]
+        years, months, days_of_month = (map(_whole, cells[part]) for part in ("year", "month", "day"))
+        return [
+            f"{_century(year)}-{month}-{day}" for year, month, day in zip(years, months, days_of_month, strict=True)
+        ]
+
+    def _clocks(self, cells: dict[str, list[str]], count: int) -> list[str]:
+        if "clock" in cells:
+            return [split_stamp(cell)[1] or "?" for cell in cells["clock"]]
+        if "digits" in cells:
+            return [_clock_from_digits(cell.strip(), self.digits) for cell in cells["digits"]]
+        hours, minutes, seconds = (map(_whole, cells.get(part, ["0"] * count)) for part in ("hour", "minute", "second"))
+        return [":".join(parts) for parts in zip(hours, minutes, seconds, strict=True)]
+
+
+def _whole(cell: str) -> str:
+    return cell.strip().removesuffix(".0")
+
+
+def _century(year: str) -> str:
+    return f"{19 if year >= '70' else 20}{year}" if len(year) == 2 else f"200{year}" if len(year) == 1 else year
+
+
+def _clock_from_digits(cell: str, digits: int) -> str:
+    if not cell.isdigit():
+        return re.sub(r"^(\d\d?)[.h](\d\d)(?:\.|$)", r"\1:\2:", cell).rstrip(":") or "?"
+    text = cell.zfill(digits).ljust(6, "0")
+    return f"{text[:2]}:{text[2:4]}:{text[4:]}"
+
+
+def find_clocks(header: Header, named: Callable[[list[Heading]], int] | None) -> list[Clock]:
+    """One clock, or one for each tag. ``named`` picks the time column that the user asked for."""
+    clocks = _written(header) or _in_parts(header) or _numeric(header)
+    if named:
+        index = named(header.headings)
+        kind = "number" if header.headings[index].kind == "number" else "stamp"
+        return [clock for clock in clocks if index in clock.columns][:1] or [_clock(header, {kind: index})]
+    if not clocks:
+        names = ", ".join(heading.name for heading in header.headings[:12])
+        raise InputError(
+            f"No column holds times that can be read (the columns are {names}; the first row is "
+            f"{' '.join(header.sample[0])[:60]}). Write times as 2024-01-31 14:30:00, or name a column of elapsed "
+            "time: --column time=NAME --unit time=s."
+        )
+    return _without_side_times(header, clocks)
+
+
+def _clock(header: Header, parts: dict[str, int], digits: int = 4) -> Clock:
+    after = max(parts.values()) + 1
+    cells = [cell for cell in column(header.sample, after) if cell]
+    if "number" not in parts and cells and sum(map(is_clock_suffix, cells)) > 0.9 * len(cells):
+        parts = parts | {"suffix": after}
+    headings = [header.headings[index] for index in sorted(parts.values())]
+    hints = " ".join(" ".join((heading.name, heading.unit or "", *heading.aliases)) for heading in headings)
+    return Clock(tuple(parts.items()), " + ".join(heading.name for heading in headings), hints, digits)
+
+
+def _written(header: Header) -> list[Clock]:
+    """Columns of dates and times, with each date joined to the nearest time of day."""
+    kinds = [heading.kind for heading in header.headings]
+    for index, kind in enumerate(kinds):
+        stamps = [cell for cell in column(header.sample, index) if kind == "stamp" and stamp_kind(cell)]
+        if stamps and not any(parse_clock(split_stamp(cell)[1])[0] for cell in stamps):
+            kinds[index] = "date"
+    free = [index for index, kind in enumerate(kinds) if kind == "clock"]
+    clocks, taken = [], set[int]()
+    for index, kind in enumerate(kinds):
+        if kind == "stamp":
+            clocks.append(_clock(header, {"stamp": index}))
+        elif kind == "date" and index not in taken:
+            if free:
+                nearest = min(free, key=lambda other: abs(other - index))
+                free.remove(nearest)
+                clocks.append(_clock(header, {"date": index, "clock": nearest}))
+            else:
+                clocks.append(_date_and_numbers(header, index))
+            taken.update(clocks[-1].columns)
+    if clocks or not free:
+        return clocks
+    return _in_parts(header, {"clock": free[0]}) or [_clock(header, {"stamp": index}) for index in free]
+
+
+def _date_and_numbers(header: Header, index: int) -> Clock:
+    """A date, and beside it perhaps the hour and minute, or a time of day written as 1030 or 10.30."""
+    parts = {part: at for part, at in _named_parts(header).items() if part in ("hour", "minute", "second")}
+    beside = [at for at in (index + 1, index - 1) if 0 <= at < len(header.headings)]
+    timed = [at for at in beside if re.match(r"time|tid|zeit|uhrzeit|klokke|hhmm", header.headings[at].words)]
+    if "hour" in parts and "minute" in parts:
+        return _clock(header, {"date": index} | parts)
+    for at in [parts["hour"]] if "hour" in parts else timed:
+        cells = [cell for cell in column(header.sample, at) if re.fullmatch(r"\d{1,6}|\d\d?[.h]\d\d(\.\d\d)?", cell)]
+        if len(cells) > 0.9 * len(header.sample):
+            longest = max(map(len, cells))
+            return _clock(header, {"date": index, "digits": at}, longest + longest % 2)
+    return _clock(header, {"stamp": index})
+
+
+def _named_parts(header: Header) -> dict[str, int]:
+    parts: dict[str, int] = {}
+    for index, heading in enumerate(header.headings):
+        word = re.sub(r" ?[\[(].*", "", heading.words)
+        if word == "mm":
+            word = "minute" if "hour" in parts else "month"
+        part = next((part for part, words in _PARTS.items() if word in words.split()), None)
+        # "Time" is the hour in Norwegian and Danish, and a "Min" that stands apart is a minimum.
+        part = "hour" if word == "time" and heading.kind == "number" and "day" in parts else part
+        if part and (part != "minute" or parts.get("hour") == index - 1):
+            parts.setdefault(part, index)
+    return parts
+
+
+def _in_parts(header: Header, clock: dict[str, int] | None = None) -> list[Clock]:
+    parts = _named_parts(header)
+    if not header.names and len(header.headings) > 5:
+        ranges = {"year": (1970, 2199), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+        for index, (part, (low, high)) in enumerate(ranges.items()):
+            if all(
+                cell.isdecimal() and low <= parse_number(cell).value <= high for cell in column(header.sample, index)
+            ):
+                parts[part] = index
+        parts = parts if len(parts) == len(ranges) else {}
+    if not {"year", "month", "day"} <= parts.keys():
+        return []
+    return [_clock(header, {part: parts[part] for part in ("year", "month", "day")} | clock if clock else parts)]
+
+
+def _numeric(header: Header) -> list[Clock]:
+    numbers = [(index, heading) for index, heading in enumerate(header.headings) if heading.kind == "number"]
+    timed = [index for index, heading in numbers if TIME_WORD.search(heading.words)]
+    for index, heading in numbers[:1]:
+        unit = parse_unit(heading.unit or heading.name)
+        if (unit and unit.dimension == "time") or not header.names:
+            timed.insert(0, index)
+    if not timed:
+        return []
+    first = timed[0]
+    if all(stamp_kind(cell) for cell in column(header.sample, first)):
+        return [_clock(header, {"stamp": first})]
+    days, fractions = ([parse_number(cell).value for cell in column(header.sample, at)] for at in (first, first + 1))
+    if first + 1 in timed and all(day % 1 == 0 for day in days) and all(0 <= part <= 1 for part in fractions):
+        return [_clock(header, {"number": first, "fraction": first + 1})]
+    same_name = [index for index in timed if header.headings[index].name == header.headings[first].name]
+    return [_clock(header, {"number": index}) for index in sorted(set(same_name))]
+
+
+def _without_side_times(header: Header, clocks: list[Clock]) -> list[Clock]:
+    """Of times that stand together, keep the one in UTC or else the first; and drop the time of a maximum, say."""
+
+    def runs(clock: Clock) -> bool:
+        return "number" in dict(clock.parts) or len(set(zip(*clock.texts(header.sample), strict=True))) > 1
+
+    main = [clock for clock in clocks if runs(clock) and not _SIDE_TIME.search(clock.name.lower().replace("_", " "))]
+    kept: list[Clock] = []
+    for clock in main or [clock for clock in clocks if runs(clock)][:1] or clocks[:1]:
+        between = header.headings[kept[-1].columns[-1] + 1 : clock.columns[0]] if kept else []
+        if not kept or any(heading.kind in ("number", "") for heading in between):
+            kept.append(clock)
+        elif re.search("utc|gmt", clock.name.lower()) or _dates_only(header, kept[-1]):
+            kept[-1] = clock
+    return kept
+
+
+def _dates_only(header: Header, clock: Clock) -> bool:
+    return not any(parse_clock(text)[0] for text in clock.texts(header.sample)[1])

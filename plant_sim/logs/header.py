@@ -1,0 +1,209 @@
+"""Where the data starts, and what the rows above it call each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from headworks.control.errors import InputError
+from headworks.plant_sim.logs.numbers import is_number
+from headworks.plant_sim.logs.sheet import SPACES, Row, Sheet, column
+from headworks.plant_sim.logs.stamps import stamp_kind
+from headworks.plant_sim.logs.units import fold, parse_unit, split_unit
+
+TIME_WORD = re.compile(
+    r"time|date|datum|zeit|\bdato|\btid|tijd|heure|\bhora|fecha|klokke|stamp|epoch|unix|elapsed|\bts?\b|\butc\b"
+    r"|day fraction|fraction of|\bdata\b.*\bora\b|czas|aika"
+)
+VALUE_WORD = re.compile(
+    r"(var|real|float|num|tag|raw|y)?[ _]?(values?|val)|(mess)?wert|verdi|varde|valeur|valor|result"
+)
+_HEADER_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str | None
+    kind: str
+    """What most cells are: ``number``, ``stamp``, ``date``, ``clock``, ``text``, or empty."""
+    aliases: tuple[str, ...] = ()
+    """What other header rows say of the column."""
+
+    @property
+    def words(self) -> str:
+        return fold(self.name).replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Header:
+    headings: list[Heading]
+    names: Row
+    """The row of names as it stands; empty if there is none."""
+    first_row: int
+    sample: list[Row]
+    """The first rows of data."""
+    preamble: list[Row]
+
+
+def _kind(cell: str, index: int) -> str:
+    if not cell:
+        return ""
+    # Further right, 20240115 is more likely a counter than a date.
+    if is_number(cell) and not (index < 2 and cell.isdigit() and stamp_kind(cell)):
+        return "number"
+    return stamp_kind(cell) or "text"
+
+
+def find_header(sheet: Sheet) -> Header:
+    rows = sheet.head
+    if not any(rows):
+        raise InputError("It is empty.")
+    kinds = [[_kind(cell, index) for index, cell in enumerate(row)] for row in rows]
+    first = _first_data_row(rows, kinds)
+    width = max(map(len, rows[first:]))
+    column_kinds = [_column_kind(column(kinds[first:], index)) for index in range(width)]
+    above = [index for index in range(first) if rows[index]][-_HEADER_ROWS:]
+    if sheet.separator == SPACES:
+        rows = [_aligned(row, column_kinds) for row in rows[:first]] + rows[first:]
+    units_at = next((index for index in reversed(above) if _is_unit_row(rows[index], column_kinds)), None)
+    names_at = _name_row(rows, [index for index in above if index != units_at], column_kinds)
+    if names_at is None:
+        names_at, units_at = units_at, None
+    names = rows[names_at] if names_at is not None else []
+    units = rows[units_at] if units_at is not None else []
+    # Rows of numbers under the names are data whose time is damaged: they must be counted as skipped.
+    while names_at is not None and first - 1 > names_at and _is_damaged_data(rows[first - 1]):
+        first -= 1
+    column_kinds += [""] * (len(names) - width)
+    others = [rows[index] for index in above if index not in (names_at, units_at)]
+    over = next((rows[index] for index in reversed(above) if index < (names_at or 0) and index != units_at), [])
+    headings = [
+        _heading(index, name, units, others, kind)
+        for index, (name, kind) in enumerate(zip(_full_names(names, over, column_kinds), column_kinds, strict=True))
+    ]
+    sample = [row for row in rows[first:] if row]
+    _refuse_split_decimals(sheet, names, sample)
+    return Header(headings, names, first, sample, [row for row in rows[:first] if row and row is not names])
+
+
+def _column_kind(kinds: list[str]) -> str:
+    counts = Counter(kind for kind in kinds if kind)
+    timelike = counts["stamp"] + counts["date"] + counts["clock"]
+    if timelike > counts["number"] and timelike >= counts["text"] / 4:
+        if counts["clock"] > timelike / 2:
+            return "clock"
+        return "stamp" if counts["stamp"] else "date"
+    return "number" if counts["number"] else "text" if counts["text"] else ""
+
+
+def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
+    """Most rows have their first time, or else their first number, in one column. Titles have dates and numbers too."""
+    timelike = ("stamp", "date", "clock")
+    timed = {
+        at: next(index for index, kind in enumerate(row) if kind in timelike)
+        for at, row in enumerate(kinds)
+        if any(kind in timelike for kind in row) and sum(map(bool, row)) > 1
+    }
+    plain = {at: row.index("number") for at, row in enumerate(kinds) if row.count("number") > 1 and at not in timed}
+    with_numbers = {at: index for at, index in timed.items() if "number" in kinds[at]} or timed
+    if not timed and not plain:
+        raise InputError("It has no rows with a time and a number, or with two numbers.")
+    keys, wanted = (with_numbers, timelike) if 3 * len(with_numbers) >= len(plain) else (plain, ("number",))
+    key = Counter(reversed(keys.values())).most_common(1)[0][0]
+    fitting = [at for at, kind in enumerate(column(kinds, key)) if kind in wanted]
+    data = [at for at, index in keys.items() if index == key]
+    headers = [
+        at
+        for at in range(data[min(4, len(data) - 1)])
+        if kinds[at][key : key + 1] == ["text"]
+        and kinds[at].count("text") > max(1, kinds[at].count("number"))
+        and TIME_WORD.search(fold(rows[at][key]))
+        and rows[at] not in rows[:at]
+    ]
+    if headers:
+        return next(at for at in fitting if at > headers[-1])
+    first = data[0]
+    while first - 1 in fitting:
+        first -= 1
+    return first
+
+
+def _is_damaged_data(row: Row) -> bool:
+    return not row or (any(map(is_number, row)) and not row[0].replace(" ", "").isalpha())
+
+
+def _aligned(row: Row, kinds: list[str]) -> Row:
+    """Between spaces, a time stamp is two cells under one name, and a name of two words leaves the rest in doubt."""
+    row = row[1:] if row[:1] == ["#"] else row
+    if len(row) == len(kinds) - 1 and "clock" in kinds and "date" in kinds:
+        at = max(kinds.index("clock"), kinds.index("date"))
+        return [*row[:at], "", *row[at:]]
+    if len(row) > len(kinds) and kinds.count("number") - (kinds[0] == "number") == 1 and kinds[-1] == "number":
+        at = next((index for index, cell in enumerate(row) if not TIME_WORD.search(fold(cell))), 0)
+        return [*(row[:at] + [""] * len(kinds))[: len(kinds) - 1], " ".join(row[at:])] if at else [" ".join(row)]
+    return row if len(row) == len(kinds) else [" ".join(row)]
+
+
+def _values(row: Row, kinds: list[str]) -> list[str]:
+    return [cell for cell, kind in zip(row, kinds, strict=False) if kind == "number" and cell]
+
+
+def _is_unit_row(row: Row, kinds: list[str]) -> bool:
+    cells = _values(row, kinds)
+    if row and re.fullmatch(r"#? ?(eng\w*\.? ?)?(units?|einheit(en)?|enhet|unite|uom):?", fold(row[0])):
+        return bool(cells)
+    known = [
+        cell for cell in cells if parse_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)|%|°.|deg ?[CF]|m/s|m?A|V", cell)
+    ]
+    return bool(known) and 3 * len(known) >= len(cells) and not any(split_unit(cell)[0] != cell for cell in
+                                                                    set(cells) - set(known))  # fmt: skip
+
+
+def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int | None:
+    def merit(at: int) -> tuple[bool, bool, bool, int, int]:
+        row = rows[at]
+        named = [cell for cell in _values(row, kinds) if not is_number(cell) and not stamp_kind(cell)]
+        over_time = [cell for cell, kind in zip(row, kinds, strict=False) if kind in ("stamp", "date", "clock")]
+        timed = any(TIME_WORD.search(fold(cell)) and not cell.endswith(":") for cell in over_time or row[:1])
+        labelled = bool(re.fullmatch(r"label|tag ?(name)?|name|channel|parameter", fold(row[0])))
+        return 2 * len(named) > kinds.count("number"), timed, labelled, len(named), at
+
+    best = max(candidates, key=merit, default=None)
+    if best is None or not (merit(best)[3] or (merit(best)[1] and len(rows[best]) > 1)):
+        return None
+    return best
+
+
+def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
+    """Names that repeat, or say only "Value", are told apart by the row over them."""
+    names = [" ".join(name.split())[:200] for name in names] + [""] * (len(kinds) - len(names))
+    if names:
+        names[0] = re.sub(r"^(#|//) *(?=\w)", "", names[0])
+    counts, full, group = Counter(names), [], ""
+    for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        group = over[index][:200] if index < len(over) and over[index] else group
+        vague = counts[name] > 1 or not name or (len(over) > 1 and bool(VALUE_WORD.fullmatch(fold(name))))
+        tells_apart = len(over) > 1 and vague and kind == "number" and not is_number(group)
+        full.append(f"{group} {name}".strip() if tells_apart else name)
+    return full
+
+
+def _heading(index: int, name: str, units: Row, others: list[Row], kind: str) -> Heading:
+    aliases = tuple(cell[:200] for cell in column(others, index) if cell and not is_number(cell))
+    unit = split_unit(name)[1]
+    stated = column([units], index)[0].strip("[]() ")
+    if stated.strip("-") and not (unit and parse_unit(unit)):
+        unit = stated[:40]
+    return Heading(name or f"column {index + 1}", unit, kind, aliases)
+
+
+def _refuse_split_decimals(sheet: Sheet, names: Row, sample: list[Row]) -> None:
+    """Unquoted, 12,5 in a comma-separated file is two cells, and would be read as 12."""
+    if sheet.separator != "," or not names or "xlsx" in sheet.description:
+        return
+    longer = [row for row in sample if len(row) > len(names) and re.fullmatch(r"\d+|\d{3}\.\d+", row[len(names)])]
+    if longer and any(re.fullmatch(r"-?\d+", cell) for cell in longer[0][: len(names)]):
+        raise InputError(
+            f"The row {','.join(longer[0])[:80]} has more cells than the header has names: commas seem both to part "
+            "the cells and to stand in numbers. Export it with semicolons or decimal points, or name every column."
+        )

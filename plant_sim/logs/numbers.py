@@ -1,0 +1,153 @@
+"""Cells as numbers, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headworks.control.errors import InputError
+from headworks.plant_sim.logs.units import Unit, parse_unit
+
+Array = NDArray[np.float64]
+
+MARKS = {"point": ".", "comma": ","}
+_LONGEST = 64
+_PLAIN = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_WITH_UNIT = re.compile(r"(.*?\d) ?([^\W\d_eE].*|%|°.*)")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_FLAGS = {"true": 1.0, "false": 0.0}
+
+
+class Ambiguous(InputError):
+    """Nothing in the file tells which mark is the decimal one."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Name the decimal mark: --decimal point or --decimal comma.")
+        self.cause = cause
+
+
+class Number(NamedTuple):
+    value: float
+    mark: str = ""
+    """The decimal mark that the cell proves."""
+    doubt: str = ""
+    """The mark of a cell such as 1,234, which ``value`` takes for a decimal mark and which may group thousands."""
+    unit: str = ""
+
+
+_UNREADABLE = Number(math.nan)
+
+
+@lru_cache(maxsize=1 << 15)
+def parse_number(cell: str) -> Number:
+    text = cell.strip()
+    if len(text) > _LONGEST:
+        return _UNREADABLE
+    if plain := _PLAIN.fullmatch(text):
+        mark, value = plain[1] or plain[2] or "", float(text.replace(",", "."))
+        if math.isinf(value):
+            return _UNREADABLE
+        return Number(value, doubt=mark) if _EITHER.fullmatch(text) else Number(value, mark)
+    # Spreadsheets keep text from being converted by writing '12.5 or ="12.5".
+    text = text.translate(_TYPOGRAPHY).lstrip("=").strip("'\" ")
+    if text != cell.strip():
+        return parse_number(text)
+    if grouped := _GROUPED.fullmatch(text):
+        mark = grouped[2] or {".": ",", ",": "."}.get(grouped[1], "")
+        return Number(float(text.replace(grouped[1], "").replace(",", ".")), mark)
+    if (measure := _WITH_UNIT.fullmatch(text)) and (parse_unit(measure[2]) or measure[2][0] in "%°"):
+        number = parse_number(measure[1])
+        return _UNREADABLE if number.unit else number._replace(unit=measure[2])
+    return Number(_FLAGS.get(text.lower(), math.nan))
+
+
+def is_number(cell: str) -> bool:
+    return not math.isnan(parse_number(cell).value)
+
+
+def proven_mark(cells: Iterable[str]) -> str:
+    """The one decimal mark that these cells show, if there is one."""
+    marks = {parse_number(cell).mark for cell in cells} - {""}
+    return marks.pop() if len(marks) == 1 else ""
+
+
+class Notation(NamedTuple):
+    """What is known about a file's numbers before a column is read."""
+
+    asked: str
+    """The decimal mark that the user gave."""
+    shown: str
+    """The decimal mark that the first rows prove."""
+    separator: str
+
+
+class NumberColumn:
+    """Collects a column in pieces. What 1,234 means is decided at the end, from all of it."""
+
+    def __init__(self, name: str, notation: Notation, unit: Unit | None = None) -> None:
+        self._name, self._notation, self._unit = name, notation, unit
+        self._values: list[Array] = []
+        self._doubts: list[NDArray[np.str_]] = []
+        self._marks: dict[str, str] = {}
+        self._doubtful: dict[str, str] = {}
+        self.examples: dict[str, None] = {}
+        """The first few different cells that are no numbers."""
+
+    def add(self, cells: Sequence[str]) -> None:
+        if not cells:
+            return
+        values, marks, doubts, units = zip(*map(parse_number, cells), strict=True)
+        piece = np.array(values)
+        for seen, found in ((self._marks, marks), (self._doubtful, doubts)):
+            for mark in set(found) - {""}:
+                seen.setdefault(mark, cells[found.index(mark)].strip())
+        for text in set(units) - {""}:
+            unit = parse_unit(text)
+            if unit and self._unit and unit != self._unit:
+                same_kind = unit.dimension == self._unit.dimension
+                piece[np.array(units) == text] *= unit.size / self._unit.size if same_kind else math.nan
+        if len(self.examples) < 3:
+            self.examples.update((cells[i].strip()[:20], None) for i in np.flatnonzero(np.isnan(piece))[:50])
+        self._values.append(piece)
+        self._doubts.append(np.array(doubts, dtype="U1"))
+
+    def finish(self, remarks: list[str]) -> Array:
+        if not self._values:
+            return np.empty(0)
+        values, doubts = np.concatenate(self._values), np.concatenate(self._doubts)
+        asked = self._notation.asked
+        if asked and self._marks and asked not in self._marks:
+            example = next(iter(self._marks.values()))
+            raise InputError(f"--decimal does not fit {self._name}, which has numbers such as {example}.")
+        if self._doubtful:
+            mark = asked or self._decimal_mark(values[doubts == ""], remarks)
+            grouped = (doubts != "") & (doubts != mark)
+            values[grouped] = np.round(values[grouped] * 1000)
+        return values
+
+    def _decimal_mark(self, certain: Array, remarks: list[str]) -> str:
+        doubt, example = next(iter(self._doubtful.items()))
+        separator = self._notation.separator
+        one_doubt = len(self._doubtful) == 1
+        if len(self._marks) == 1 and (one_doubt or doubt in self._marks or not self._marks.keys() - {"."}):
+            return next(iter(self._marks))
+        if not self._marks and one_doubt:
+            if self._notation.shown:
+                return self._notation.shown
+            # 987 beside 1,234 suggests thousands. A comma cannot be the decimal mark where it also parts the cells.
+            hundreds = bool((np.abs(certain) >= 100).any())
+            if separator == "," and doubt == ".":
+                return "."
+            if separator == "," and hundreds:
+                remarks.append(f"{self._name}: the comma in {example} is taken to group thousands (see --decimal).")
+                return "."
+            if not hundreds and separator != "," and doubt == ("," if separator == ";" else "."):
+                remarks.append(f"{self._name}: {example} is taken to have three decimals (see --decimal).")
+                return doubt
+        raise Ambiguous(f"In {self._name}, {example} may have three decimals or be in the thousands.")

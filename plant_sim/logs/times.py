@@ -1,0 +1,221 @@
+"""A column of times as seconds. What a date or a bare number means is decided from the whole column."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headworks.control.errors import InputError
+from headworks.plant_sim.logs.clocks import Clock
+from headworks.plant_sim.logs.header import Header
+from headworks.plant_sim.logs.numbers import Array, Notation, NumberColumn, parse_number
+from headworks.plant_sim.logs.sheet import Row, column
+from headworks.plant_sim.logs.stamps import ORDERS, parse_clock, parse_date
+from headworks.plant_sim.logs.units import Unit, fold, parse_unit
+from headworks.plant_sim.logs.zones import DAY_S
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_DAY = date(1899, 12, 30).toordinal()
+_MAX_DATES = 100_000
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDER_HINTS = {
+    "dmy": r"\b(dd?|tt|jj)\W(mm?)\W(yy|jj|aa)",
+    "mdy": r"\bmm?\Wdd?\Wyy",
+    "ymd": r"\b(yy|jj)+\Wmm\W(dd|tt)",
+}
+_COUNTS = (  # what a bare number may be, with the size of one count and the day of zero
+    ("seconds since 1970", 1.0, _EPOCH_DAY),
+    ("milliseconds since 1970", 1e-3, _EPOCH_DAY),
+    ("microseconds since 1970", 1e-6, _EPOCH_DAY),
+    ("nanoseconds since 1970", 1e-9, _EPOCH_DAY),
+    ("spreadsheet days", DAY_S, _SPREADSHEET_DAY),
+    ("millionths of spreadsheet days", DAY_S * 1e-6, _SPREADSHEET_DAY),
+)
+_PLAUSIBLE_S = (6e8, 4.1e9)  # 1989 to 2099
+
+
+@dataclass(frozen=True)
+class Times:
+    """A time for each row, NaN where there is none."""
+
+    local_s: Array
+    offset_s: Array | None
+    """From UTC, where cells state it; NaN where one does not."""
+    dated: bool
+    form: str
+
+
+class WrittenTimes:
+    """Collects dates and times of day. Each different date is parsed once, at the end."""
+
+    def __init__(self, clock: Clock, header: Header, order: str | None) -> None:
+        self._clock, self._header, self._order = clock, header, order
+        self._dates: dict[str, int] = {}
+        self._codes: list[NDArray[np.int32]] = []
+        self._clocks: list[Array] = []
+
+    def add(self, rows: list[Row]) -> None:
+        dates, clocks = self._clock.texts(rows)
+        for text in dict.fromkeys(dates):
+            self._dates.setdefault(text, len(self._dates))
+        if len(self._dates) > _MAX_DATES:
+            raise InputError(f"Most of {self._clock.name} cannot be read as times, such as {dates[-1][:40]!r}.")
+        self._codes.append(np.fromiter(map(self._dates.__getitem__, dates), np.int32, len(dates)))
+        seconds, offsets = zip(*map(parse_clock, clocks), strict=True)
+        piece = np.array([seconds, offsets])
+        if "" in clocks:
+            piece[0, [not clock and not day.strip() for day, clock in zip(dates, clocks, strict=True)]] = np.nan
+        self._clocks.append(piece)
+
+    def finish(self, remarks: list[str]) -> Times:
+        codes, (seconds, offsets) = np.concatenate(self._codes), np.concatenate(self._clocks, axis=1)
+        self._clocks.clear()
+        blank = np.array([not text.strip(" '\"") for text in self._dates])
+        parts = dict(self._clock.parts)
+        if "stamp" in parts and self._header.headings[parts["stamp"]].kind == "clock":
+            undated = blank | [bool(re.search("1899|1900", text)) for text in self._dates]
+            return self._without_dates(np.where(undated[codes], seconds, np.nan))
+        if "date" in parts:  # reports give the date on the first row of each day only
+            codes = codes[np.maximum.accumulate(np.where(blank[codes], 0, np.arange(len(codes))))]
+        readings = np.array([parse_date(text) for text in self._dates])
+        order, why = self._settle(readings, np.bincount(codes, minlength=len(readings)), remarks)
+        days = readings[:, ORDERS.index(order)][codes]
+        local_s = np.where((days > 0) & (seconds <= DAY_S), (days - _EPOCH_DAY) * DAY_S + seconds, np.nan)
+        form = f"dates {_ORDER_WORDS[order]}, {why}" if why else "dates"
+        return Times(local_s, None if np.isnan(offsets).all() else offsets, True, form)
+
+    def _without_dates(self, seconds: Array) -> Times:
+        if re.search(r"(?<!h:)\b(mm|min):(ss|sec)", fold(self._clock.hints)):
+            return Times(seconds / 60, None, False, "elapsed minutes and seconds")
+        return Times(_past_midnight(seconds), None, False, "hours and minutes, with no date")
+
+    def _settle(self, readings: NDArray[np.int64], rows: NDArray[np.int64], remarks: list[str]) -> tuple[str, str]:
+        """The order of day, month and year, and the reason for it."""
+        texts = [text.strip(" ,T") for text, dated in zip(self._dates, readings.any(axis=1), strict=True) if dated]
+        rows, readings = rows[readings.any(axis=1)], readings[readings.any(axis=1)]
+        if (readings == readings[:, :1]).all():
+            return "ymd", ""
+        days = dict(zip(ORDERS, readings.T, strict=True))
+        misfits = {order: int(rows[days[order] == 0].sum()) for order in ORDERS}
+        best = self._order or min(ORDERS, key=misfits.__getitem__)
+        if misfits[best] > (rows.sum() // 100 if self._order else max(1, rows.sum() // 100)):
+            misfit = texts[int(np.argmax(days[best] == 0))]
+            if self._order:
+                raise InputError(f"--date-order {best} does not fit the date {misfit}.")
+            raise InputError(f"Its dates are not all in one order: most are {_ORDER_WORDS[best]}, but not {misfit}.")
+        if self._order:
+            return best, "as asked"
+        # One mistyped date must not settle the order against the run of all the others.
+        slack = 1 if rows.sum() > 20 else 0
+        possible = [order for order in ORDERS if misfits[order] <= misfits[best] + slack]
+        if all(((days[order] == days[best]) | (days[order] == 0)).all() for order in possible):
+            return best, "as no other order fits" if len(possible) == 1 else "which reads the same either way"
+        for order in possible:
+            if re.search(_ORDER_HINTS[order], fold(self._clock.hints)):
+                return order, "as the header says"
+            if self._numeric_twin(ORDERS.index(order)):
+                return order, "as a column of numeric times shows"
+        fitting = [order for order in possible if misfits[order] == misfits[best]]
+        running = _most_consecutive({order: days[order] for order in possible}, rows)
+        if running or len(fitting) == 1:
+            order = running or best
+            if len(fitting) > 1 and misfits["mdy"] == misfits["dmy"]:
+                remarks.append(
+                    f"Dates are read {_ORDER_WORDS[order]}, since the days then follow on (see --date-order)."
+                )
+            return order, "since the days then follow on"
+        if "dmy" in fitting and all(re.search(r"\d\. ?\d+\. ?\d", text) for text in texts):
+            remarks.append(f"The date {texts[0]} is read day first, as is usual with points (see --date-order).")
+            return "dmy", "as is usual with points"
+        at = int(np.argmax(np.ptp([days[order] for order in fitting], axis=0) > 0))
+        choices = (f"--date-order {o} for {date.fromordinal(max(1, days[o][at])):%d %B %Y}" for o in fitting)
+        raise InputError(f"The date {texts[at]} can be read in more than one way. Give {' or '.join(choices)}.")
+
+    def _numeric_twin(self, order: int) -> bool:
+        """Whether the first row also has its time as a number, as WinCC's archives do, and on this day."""
+        row = self._header.sample[0]
+        days = parse_date(self._clock.texts([row])[0][0])
+        numbers = [
+            parse_number(cell).value
+            for cell, heading in zip(row, self._header.headings, strict=False)
+            if re.search("time|epoch|unix|serial", heading.words)
+        ]
+        return any(
+            abs(zero + number * size_s / DAY_S - days[order] - 0.5) < 1.1
+            for number in numbers
+            for _, size_s, zero in _COUNTS
+        )
+
+
+def _most_consecutive(days: dict[str, NDArray[np.int64]], rows: NDArray[np.int64]) -> str | None:
+    """The one order in which the log runs from day to day, where the others jump by months or years."""
+    steps = {order: int((np.diff(np.unique(ordinals)) == 1).sum()) for order, ordinals in days.items()}
+    best = max(steps, key=steps.__getitem__)
+    rivals = [order for order in days if order != best and not (days[order] == days[best]).all()]
+    if any(steps[order] == steps[best] for order in rivals) or not steps[best]:
+        return None
+    # With one row to a date, 01/02, 01/03, 01/04 is as good a monthly log as a daily one.
+    monthly = rows.max() == 1 and len(rows) <= 12 and bool({"dmy", "mdy"} & set(rivals))
+    return None if monthly else best
+
+
+def _past_midnight(seconds: Array) -> Array:
+    known = np.flatnonzero(np.isfinite(seconds))
+    if known.size and seconds[known].max() <= DAY_S:
+        steps = np.diff(seconds[known])
+        seconds[known[1:]] += DAY_S * np.cumsum((steps < -DAY_S / 2).astype(int) - (steps > DAY_S * 0.9))
+    return seconds
+
+
+class NumericTimes:
+    """Collects times that are bare numbers: elapsed time, a fraction of the day, or a count since some epoch."""
+
+    def __init__(self, clock: Clock, header: Header, notation: Notation, unit: Unit | None) -> None:
+        self._clock = clock
+        heading = header.headings[dict(clock.parts)["number"]]
+        in_cells = parse_number(column(header.sample, clock.columns[0])[0]).unit
+        stated = parse_unit(heading.unit or in_cells or heading.name)
+        self._asked = unit is not None
+        self._unit = unit or (stated if stated and stated.dimension == "time" else None)
+        self._columns = {index: NumberColumn(clock.name, notation, self._unit) for _, index in clock.parts}
+
+    def add(self, rows: list[Row]) -> None:
+        for index, numbers in self._columns.items():
+            numbers.add(column(rows, index))
+
+    def finish(self, remarks: list[str]) -> Times:
+        counts: Array = np.sum([numbers.finish(remarks) for numbers in self._columns.values()], axis=0)
+        counts[np.abs(counts) > 1e19] = np.nan
+        known = counts[np.isfinite(counts)]
+        if not known.size:
+            return Times(counts, None, False, "unreadable")
+        typical, words = float(np.median(known)), fold(self._clock.hints)
+        if re.search(r"day.?frac|frac\w* of (the |a )?day", words) and not self._asked:
+            return Times(_past_midnight(np.round(counts * DAY_S, 3)), None, False, "fractions of the day")
+        for form, size_s, zero in _COUNTS:
+            spreadsheet = zero == _SPREADSHEET_DAY
+            elapsed = size_s == DAY_S and ("elapsed" in words or (self._unit and self._unit.size != DAY_S))
+            start_s = (zero - _EPOCH_DAY) * DAY_S
+            low_s, high_s = (start_s + size_s * float(np.percentile(known, share)) for share in (5, 95))
+            if _PLAUSIBLE_S[0] < low_s and high_s < _PLAUSIBLE_S[1] and not elapsed:
+                if size_s == DAY_S and not self._unit:
+                    remarks.append(f"Times such as {known[0]:g} are read as spreadsheet days (see --unit time=UNIT).")
+                seconds = start_s + counts * size_s
+                seconds[~(np.abs(seconds - 3e9) < 4e9)] = np.nan
+                # Spreadsheet days are often saved with five decimals, which is 0.9 s.
+                return Times(np.round(seconds, 0 if size_s == DAY_S else 3), None if spreadsheet else
+                             np.zeros(len(counts)), True, form)  # fmt: skip
+        if self._unit:
+            seconds = np.round(counts * self._unit.size, 3)
+            return Times(
+                np.where(np.abs(seconds) < 4e9, seconds, np.nan), None, False, f"elapsed, in {self._unit.text}"
+            )
+        if known.min() >= 0 and known.max() <= 1 and known[0] > 0.1:
+            remarks.append(f"Times such as {known[0]:g} are read as fractions of the day (see --unit time=UNIT).")
+            return Times(_past_midnight(np.round(counts * DAY_S, 3)), None, False, "fractions of the day")
+        raise InputError(
+            f"The times in {self._clock.name}, such as {typical:g}, have no unit. "
+            "Give --unit time=s, time=min, time=h or time=d."
+        )
