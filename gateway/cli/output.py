@@ -1,5 +1,6 @@
 """Printing users' text, and writing result files without harming any other."""
 
+import json
 import os
 import re
 import sys
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from headworks.control.errors import InputError
+from headworks.plant_sim.report import score_cells
+from headworks.plant_sim.study import Study
 
 
 def say(text: str, *, aside: bool = False) -> None:
@@ -52,3 +55,28 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def table(study: Study) -> list[str]:
+    """The scores in columns, with each heading's unit on a line of its own."""
+    names, units = zip(*(heading.partition(", ")[::2] for heading in study.headings.values()), strict=True)
+    rows = [["", *names], ["", *units]] if any(units) else [["", *names]]
+    rows += [[name, *cells] for name, cells in score_cells(study).items()]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
+
+
+def show_notes(study: Study) -> None:
+    for note in study.notes:
+        say(note, aside=True)
+
+
+def show_study(study: Study) -> None:
+    show_notes(study)
+    for line in [study.title, "", *table(study), *([""] if study.summary else []), *study.summary]:
+        say(line)
+
+
+def show_json(data: object) -> None:
+    """Strict JSON, in which a score that is not finite is null."""
+    print(json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2))

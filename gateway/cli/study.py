@@ -1,0 +1,203 @@
+"""`simulate`, `compare` and `tune`: a loop on its simulated plant, as fast as it will run."""
+
+import json
+import re
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from headworks.control.errors import InputError
+from headworks.gateway.cli import options
+from headworks.gateway.cli.output import refuse_overwrite, replacing, say, show_json, show_notes, show_study, table
+from headworks.plant_sim.plant import LogSource, Scenario
+from headworks.plant_sim.report import write_report
+from headworks.plant_sim.study import Study, Trial
+
+if TYPE_CHECKING:
+    from headworks.gateway.kind import Kind
+
+commands = typer.Typer()
+
+MAX_DAYS = 36_500
+
+Days = Annotated[float | None, Option(metavar="N", help="How long to run. A log that is shorter starts again.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key of the loop. Repeatable.")]
+Loop = Annotated[str | None, Option(metavar="NAME", help="Which loop, if the configuration has several.")]
+Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a self-contained report with plots.")]
+
+
+@commands.command()
+def simulate(
+    config: options.ConfigArgument = "veas",
+    inflow: options.Inflow = None,
+    days: Days = None,
+    mode: Annotated[str | None, Option(metavar="NAME", help="Hold this mode for the whole run.")] = None,
+    controller: Annotated[str | None, Option(metavar="NAME", help="Such as mpc or pi; `compare` runs all.")] = None,
+    start_level: Annotated[float | None, Option(metavar="M", help="Default: the mode's setpoint.")] = None,
+    overrides: Set = None,
+    loop: Loop = None,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, Option(metavar="RUN.csv", help="Write one row per scan.")] = None,
+    report: Report = None,
+    as_json: options.Json = False,
+    columns: options.Columns = None,
+    unit: options.Unit = None,
+    scale: options.Scale = 1.0,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Run one controller on the simulated plant, and score it."""
+    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    if start_level is not None and not abs(start_level) < 1e6:
+        raise InputError(f"--start-level must be a level in metres, not {start_level:g}.")
+    trial = Trial(_checked(days), mode, controller, start_level)
+    _, kind = _loop(config, overrides, loop, inflow, [out, report])
+    with replacing(out) if out else nullcontext() as draft, options.progress_bar("Simulating") as progress:
+        study = kind.simulate(Scenario(log, seed), replace(trial, out=draft), progress)
+    _present(study, report, next(iter(study.scores.values())) if as_json else None)
+
+
+@commands.command()
+def compare(
+    config: options.ConfigArgument = "veas",
+    inflow: options.Inflow = None,
+    days: Days = None,
+    overrides: Set = None,
+    loop: Loop = None,
+    seed: options.Seed = 0,
+    report: Report = None,
+    as_json: options.Json = False,
+    columns: options.Columns = None,
+    unit: options.Unit = None,
+    scale: options.Scale = 1.0,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Run every controller on the same inflow, and score them side by side."""
+    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    trial = Trial(_checked(days))
+    _, kind = _loop(config, overrides, loop, inflow, [report])
+    with options.progress_bar("Comparing") as progress:
+        study = kind.compare(Scenario(log, seed), trial, progress)
+    _present(study, report, study.scores if as_json else None)
+
+
+@commands.command()
+def tune(
+    config: options.ConfigArgument = "veas",
+    inflow: options.Inflow = None,
+    days: Days = None,
+    overrides: Set = None,
+    loop: Loop = None,
+    seed: options.Seed = 0,
+    report: Report = None,
+    columns: options.Columns = None,
+    unit: options.Unit = None,
+    scale: options.Scale = 1.0,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Try a range of tunings, and print the loop with the best of them as TOML."""
+    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    trial = Trial(_checked(days))
+    name, kind = _loop(config, overrides, loop, inflow, [report])
+    with options.progress_bar("Tuning") as progress:
+        study, recommended = kind.tune(Scenario(log, seed), trial, progress)
+    show_notes(study)
+    for line in [study.title, "", *table(study), "", *study.summary]:
+        say(f"# {line}".rstrip())
+    if not kind.simulated:
+        say(f"# Keep your own [loops.{name}.io] with this: without it, the loop runs on the simulator.")
+    given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"}, by_alias=True)
+    for line in _toml(f"loops.{_key(name)}", given, recommended):
+        say(line)
+    _write(study, report)
+
+
+def _log(
+    path: Path | None, columns: list[str] | None, unit: str | None, scale: float, *rest: str | None
+) -> LogSource | None:
+    if path:
+        return LogSource(path, tuple(columns or ()), unit, scale, *rest)
+    names = ("--column", "--unit", "--scale", "--timezone", "--date-order", "--decimal", "--encoding")
+    for name, given in zip(names, (columns, unit, scale != 1, *rest), strict=True):
+        if given:
+            raise InputError(f"{name} tells how to read a log, so it needs --inflow FILE.")
+    return None
+
+
+def _checked(days: float | None) -> float | None:
+    if days is not None and not 0 < days <= MAX_DAYS:
+        raise InputError(f"--days must be above 0 and at most {MAX_DAYS}, not {days:g}.")
+    return days
+
+
+def _loop(
+    config: str, overrides: list[str] | None, name: str | None, inflow: Path | None, outputs: list[Path | None]
+) -> tuple[str, "Kind"]:
+    """The loop that is meant, once it is sure that the outputs would harm nothing that it reads."""
+    from headworks.gateway.config import PRESETS, load
+    from headworks.gateway.validation import nearest
+
+    loops = load(config, overrides or (), name).loops
+    if name is None and len(loops) > 1:
+        raise InputError(f"{config} has several loops. Pick one with --loop: {', '.join(loops)}.")
+    if name is not None and name not in loops:
+        raise InputError(f"There is no loop {name}. {nearest(name, loops, 'loops')}")
+    name = name or next(iter(loops))
+    named_files = [path for kind in loops.values() for path in _paths(kind.model_dump())]
+    refuse_overwrite(outputs, [PRESETS.get(config, Path(config)), inflow, *named_files])
+    return name, loops[name]
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict):
+        for item in value.values():
+            yield from _paths(item)
+
+
+def _present(study: Study, report: Path | None, data: object) -> None:
+    if data is None:
+        show_study(study)
+    else:
+        show_notes(study)
+        show_json(data)
+    _write(study, report)
+
+
+def _write(study: Study, report: Path | None) -> None:
+    if report:
+        with replacing(report) as draft:
+            write_report(study, draft, shlex.join(["headworks", *sys.argv[1:]]))
+        say(f"Wrote {report}", aside=True)
+
+
+def _toml(name: str, given: Mapping[str, Any], recommended: Mapping[str, Any]) -> Iterator[str]:
+    """The table as the user gave it, with the recommended keys put in and marked."""
+    keys = {**given, **recommended}
+    yield from ("", f"[{name}]")
+    for key, value in keys.items():
+        if not isinstance(value, dict):
+            yield f"{_key(key)} = {json.dumps(value)}" + ("  # recommended" if key in recommended else "")
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            yield from _toml(f"{name}.{_key(key)}", given.get(key, {}), recommended.get(key, {}))
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key)

@@ -1,0 +1,105 @@
+// Draws the charts of a report. Lines of one name share a colour and a switch, and charts over time zoom together.
+"use strict";
+
+const PALETTE = ["#0b63b6", "#e0701a", "#12946b", "#b5379b", "#7a57c9", "#c2323c", "#8a6d1d", "#1aa3c4"];
+const GREY = "#9aa5af";
+const GRID = "#e9edf0";
+
+const charts = JSON.parse(document.getElementById("data").textContent);
+const lines = new Map();
+let coloured = 0;
+for (const trace of charts.flatMap((chart) => chart.traces)) {
+  if (!lines.has(trace.name)) {
+    const colour = trace.reference ? GREY : PALETTE[coloured++ % PALETTE.length];
+    lines.set(trace.name, { colour, shown: trace.shown });
+  }
+}
+
+// Plotly reads tags in its texts, and names may come from a user's file.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function element(parent, tag, text = "") {
+  return Object.assign(parent.appendChild(document.createElement(tag)), { textContent: text });
+}
+
+function plotted(trace, chart) {
+  const { colour, shown } = lines.get(trace.name);
+  const limit = trace.reference && new Set(trace.y).size === 1;
+  return {
+    name: plain(trace.name),
+    x: chart.xLabel ? trace.x : trace.x.map((seconds) => new Date(1000 * seconds).toISOString().slice(0, -1)),
+    y: trace.y,
+    visible: shown,
+    mode: trace.points ? "markers" : "lines",
+    marker: { color: colour, size: trace.x.length > 40 ? 5 : 9 },
+    line: { color: limit ? "#55616c" : colour, width: trace.reference ? 1.1 : 1.7, dash: limit ? "dash" : "solid" },
+    // The first line is the one that matters most, so it lies on top.
+    zorder: trace.reference ? 0 : lines.size - [...lines.keys()].indexOf(trace.name),
+    hovertemplate: `%{y:.4~r} ${plain(chart.unit)}`,
+    hoverinfo: limit ? "skip" : undefined,
+  };
+}
+
+async function draw(chart) {
+  const section = element(document.getElementById("charts"), "section");
+  element(element(section, "h2", chart.title), "small", chart.unit);
+  const plot = element(section, "div");
+  plot.className = "plot";
+  const axis = { gridcolor: GRID, zeroline: false };
+  const layout = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44515d" },
+    margin: { l: 62, r: 12, t: 8, b: 52 },
+    showlegend: false,
+    hovermode: chart.xLabel ? "closest" : "x unified",
+    xaxis: { ...axis, type: chart.xLabel ? "linear" : "date", title: { text: plain(chart.xLabel ?? ""), standoff: 8 } },
+    yaxis: { ...axis, title: { text: plain(chart.unit), standoff: 8 }, exponentformat: "none" },
+  };
+  const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "pan2d", "zoom2d", "autoScale2d"]] };
+  await Plotly.newPlot(plot, chart.traces.map((trace) => plotted(trace, chart)), layout, config);
+  return { chart, plot };
+}
+
+function addSwitches(drawn) {
+  const bar = document.getElementById("lines");
+  for (const [name, line] of lines) {
+    const button = element(bar, "button", name);
+    button.style.setProperty("--colour", line.colour);
+    button.setAttribute("aria-pressed", line.shown);
+    button.onclick = () => {
+      line.shown = !line.shown;
+      button.setAttribute("aria-pressed", line.shown);
+      for (const { chart, plot } of drawn) {
+        Plotly.restyle(plot, { visible: chart.traces.map((trace) => lines.get(trace.name).shown) });
+      }
+    };
+  }
+  const zone = charts.some((chart) => !chart.xLabel) ? " Times are UTC." : "";
+  element(bar, "span", `Drag to zoom, double-click to see all.${zone}`);
+}
+
+function zoomTogether(plots) {
+  let following = false;
+  for (const plot of plots) {
+    plot.on("plotly_relayout", async (change) => {
+      if (following || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+      following = true;
+      const range = change["xaxis.autorange"] ? { "xaxis.autorange": true } : { "xaxis.range": [...plot.layout.xaxis.range] };
+      await Promise.all(plots.filter((other) => other !== plot).map((other) => Plotly.relayout(other, range)));
+      following = false;
+    });
+  }
+}
+
+async function main() {
+  for (const row of document.querySelectorAll("tbody tr")) {
+    const line = lines.get(row.querySelector("th").textContent);
+    if (line) row.style.setProperty("--colour", line.colour);
+  }
+  const drawn = await Promise.all(charts.map(draw));
+  if (drawn.length) addSwitches(drawn);
+  zoomTogether(drawn.filter(({ chart }) => !chart.xLabel).map(({ plot }) => plot));
+  matchMedia("print").onchange = () => drawn.forEach(({ plot }) => Plotly.relayout(plot, { autosize: true }));
+  document.body.dataset.drawn = "true";
+}
+
+main();
