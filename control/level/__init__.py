@@ -1,0 +1,1 @@
+"""Averaging level control of a pumped basin."""

@@ -1,0 +1,58 @@
+"""The last weeks of a flow, as quarter-hour means on the plant's local clock."""
+
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+from typing import Any
+
+import numpy as np
+
+from headworks.control.qp import Array
+
+SLOT_S = 900
+DAY = 96
+WEEK = 7 * DAY
+KEPT = 4 * WEEK
+_CLOCK_SET_BACK = 8
+"""So many slots back is the end of summer time or a corrected clock, and the history waits for them to pass."""
+
+
+def local_slot(time_s: float, zone: tzinfo) -> int:
+    """Quarter hours on the local clock since a Monday's midnight."""
+    offset = datetime.fromtimestamp(time_s, zone).utcoffset()
+    return int((time_s + (offset.total_seconds() if offset else 0)) // SLOT_S) + 3 * DAY
+
+
+class History:
+    """``values`` end with the slot before ``slot``, and are NaN where nothing was seen."""
+
+    def __init__(self) -> None:
+        self.values: Array = np.full(KEPT, np.nan)
+        self.slot: int | None = None
+        self._sum = 0.0
+        self._count = 0
+
+    def add(self, flow_lps: float) -> None:
+        self._sum += flow_lps
+        self._count += 1
+
+    def move_to(self, slot: int) -> None:
+        """Close the open slot. After a jump of the clock, what was learned moves by whole weeks and stays in use."""
+        if self.slot is not None and -_CLOCK_SET_BACK <= slot - self.slot <= 0:
+            return
+        if self.slot is not None:
+            fresh = np.full((slot - self.slot) % WEEK, np.nan)
+            fresh[:1] = self._sum / self._count if self._count else np.nan
+            self.values = np.concatenate([self.values[len(fresh) :], fresh])
+        self.slot, self._sum, self._count = slot, 0.0, 0
+
+    def save(self) -> dict[str, Any]:
+        known = np.flatnonzero(~np.isnan(self.values))
+        values = self.values[known[0] :].tolist() if len(known) else []
+        return {"slot": self.slot, "lps": [None if value != value else float(f"{value:.5g}") for value in values]}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        values = np.array(saved["lps"], dtype=float)[-KEPT:]
+        if np.isinf(values).any():
+            raise ValueError("an infinite flow")
+        self.values = np.concatenate([np.full(KEPT - len(values), np.nan), values])
+        self.slot = None if saved["slot"] is None else int(saved["slot"])

@@ -1,0 +1,89 @@
+"""Receding-horizon control: plan, follow the plan for a while, and plan again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.control.level.aim import Aim
+from headworks.control.level.design import Design, Tuning
+from headworks.control.level.observer import Observer
+from headworks.control.level.planner import Plan, Planner, Problem
+from headworks.control.qp import Array
+
+
+class Outlook(NamedTuple):
+    """The plan as an operator sees it, from the moment it was made."""
+
+    times_s: tuple[float, ...]
+    levels_m: tuple[float, ...]
+    flows_lps: tuple[float, ...]
+    inflows_lps: tuple[float, ...]
+
+
+NO_OUTLOOK = Outlook((), (), (), ())
+
+
+class Mpc:
+    """A subclass says what will flow in and what the volume should do. The plan starts after the pump's delay."""
+
+    name: str
+    _tuning: Tuning
+    _aim: Aim
+
+    def __init__(self, design: Design, observer: Observer, planner: Planner, replan_s: float) -> None:
+        self._design, self._observer, self._planner = design, observer, planner
+        self._leads_s = design.delay_s + planner.times_s
+        self._replan_scans = max(1, design.scans(min(replan_s, planner.steps_s[0])))
+        self._scans_left = 0
+        self._move_lps = 0.0
+        self._latest: tuple[Plan, Array, float, float, float] | None = None
+        self._outlook: Outlook | None = NO_OUTLOOK
+        self.failure = ""
+        """Why the latest solve failed. While it is not empty, the proposed commands mean nothing."""
+
+    def _inflow_m3(self) -> Array:
+        """What will have come in by each of ``_leads_s``."""
+        raise NotImplementedError
+
+    def _plan(self, command_lps: float, unpumped_m3: Array) -> Plan:
+        raise NotImplementedError
+
+    def _problem(self, command_lps: float, unpumped_m3: Array, *wishes: Array | float) -> Problem:
+        aim = self._aim
+        return Problem(command_lps, aim.min_lps, aim.max_lps, aim.rate_lps_per_s, unpumped_m3, *wishes)
+
+    def start(self, tuning: Tuning, aim: Aim, command_lps: float) -> None:
+        self._tuning, self._aim = tuning, aim
+        self._scans_left = 0
+
+    def step(self, command_lps: float) -> float:
+        if self._scans_left <= 0:
+            self._replan(command_lps)
+        self._scans_left -= 1
+        return command_lps + self._move_lps
+
+    def _replan(self, command_lps: float) -> None:
+        seen, planner = self._observer, self._planner
+        inflow_m3 = self._inflow_m3()
+        start_m3 = seen.estimator.volume_m3 - seen.pump.committed_m3
+        plan = self._plan(command_lps, start_m3 + inflow_m3 - seen.pump.bias_lps / 1000 * planner.times_s)
+        self.failure = plan.failure
+        self._scans_left = self._replan_scans
+        if plan.failure:
+            self._move_lps, self._outlook = 0.0, NO_OUTLOOK
+            return
+        self._move_lps = float((plan.flows_lps[0] - command_lps) * self._design.scan_s / planner.steps_s[0])
+        self._latest, self._outlook = (plan, inflow_m3, seen.level_m, seen.pump.flow_lps, seen.pump.bias_lps), None
+
+    def outlook(self) -> Outlook:
+        """Made only when asked for, since a simulation never does."""
+        if self._outlook is None and self._latest:
+            plan, inflow_m3, level_m, flow_lps, bias_lps = self._latest
+            times_s = np.append(0.0, self._leads_s)
+            self._outlook = Outlook(
+                tuple(times_s.tolist()),
+                (level_m, *self._design.basin.levels(plan.volumes_m3).tolist()),
+                (flow_lps, *np.maximum(plan.flows_lps + bias_lps, 0).tolist()),
+                tuple(np.maximum(1000 * np.gradient(np.append(0.0, inflow_m3), times_s), 0).tolist()),
+            )
+        return self._outlook or NO_OUTLOOK

@@ -1,0 +1,36 @@
+"""Keeps the pump intake covered, whatever the controller or the operator asks."""
+
+from headworks.control.level.design import Design
+from headworks.control.level.observer import Observer
+
+
+class Protection:
+    """A ceiling on the command, from the volume that will be left when a new command takes effect.
+
+    Above a reserve, the pumps may take the inflow and the surplus in one response time. Below it, the inflow estimate
+    is trusted less and less, so that the ceiling reaches zero before the level reaches the intake.
+    """
+
+    def __init__(self, design: Design, observer: Observer) -> None:
+        self._design, self._observer = design, observer
+        self._intake_m3 = design.basin.volume(design.intake_m)
+        self._floor_m3 = design.basin.volume(design.protection_m) - self._intake_m3
+        self._response_m3_per_lps = 1.5 * (design.delay_s + 2 * design.scan_s) / 1000
+
+    def reserve_m3(self, setpoint_m3: float) -> float:
+        """The volume to keep: the protection level's, or more if the pumps could not be stopped in time from there."""
+        stopping_m3 = self._observer.inflow_lps * self._response_m3_per_lps
+        return self._intake_m3 + max(self._floor_m3, min(stopping_m3, 0.7 * (setpoint_m3 - self._intake_m3)))
+
+    def ceiling_lps(self, setpoint_m3: float) -> float:
+        design, seen = self._design, self._observer
+        inflow_lps = max(0.0, seen.inflow_lps)
+        # The filter's volume lags a sudden fall, and the measured level does not.
+        volume_m3 = min(seen.estimator.volume_m3, design.basin.volume(seen.level_m + 2 * design.noise_m))
+        left_m3 = volume_m3 + inflow_lps * design.delay_s / 1000 - seen.pump.committed_m3
+        reserve_m3 = self.reserve_m3(setpoint_m3)
+        if left_m3 >= reserve_m3:
+            flow_lps = inflow_lps + (left_m3 - reserve_m3) / self._response_m3_per_lps
+        else:
+            flow_lps = inflow_lps * (2 * (left_m3 - self._intake_m3) / (reserve_m3 - self._intake_m3) - 1)
+        return max(0.0, flow_lps - seen.pump.bias_lps) if flow_lps > 0 else 0.0

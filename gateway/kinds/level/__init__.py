@@ -1,0 +1,76 @@
+"""The kind ``level``: a basin whose pumps keep its level in a band, as smoothly as they can."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+from pydantic import PrivateAttr, model_validator
+
+from headworks.control.level.design import Design, Mode, Tuning
+from headworks.control.level.loop import LevelLoop
+from headworks.gateway.alarms.model import Alarm
+from headworks.gateway.kind import Kind, Parts
+from headworks.gateway.kinds.level import wiring
+from headworks.gateway.kinds.level.alarms import alarms
+from headworks.gateway.kinds.level.cases import case_of, primed_forecast
+from headworks.gateway.kinds.level.defaults import Scaling
+from headworks.gateway.kinds.level.points import points
+from headworks.gateway.kinds.level.sections import Tables
+from headworks.gateway.signals import Signals
+from headworks.plant_sim.level import compare, tune
+from headworks.plant_sim.level.run import Case, charts, run
+from headworks.plant_sim.level.scores import HEADINGS
+from headworks.plant_sim.plant import Plant, Scenario
+from headworks.plant_sim.study import Progress, Study, Trial
+
+
+class LevelKind(Kind, Tables):
+    _design: Design = PrivateAttr()
+    _tuning: Tuning = PrivateAttr()
+    _alarms: tuple[Alarm, ...] = PrivateAttr()
+    _learned: dict[str, Any] | None = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        scaling = Scaling(self)
+        self._design, self._tuning = scaling.design(), scaling.tuning()
+        self._tuning.check(self._design)
+        self._alarms = alarms(self.alarms, self._design, self._tuning)
+        self._learned = primed_forecast(self, self._design)
+        return self
+
+    def signals(self) -> Signals:
+        return wiring.signals(self._design, self._tuning, noisy=not self.simulated or self.plant_table.noise_m != 0)
+
+    def build(self) -> Parts:
+        loop = LevelLoop(self._design, self._tuning)
+        if self._learned:
+            loop.observer.forecast.restore(self._learned)
+        return Parts(loop, points(loop), self._alarms)
+
+    def case(self, scenario: Scenario, trial: Trial) -> Case:
+        return replace(case_of(self, self._design, self._tuning, scenario, trial), learned=self._learned)
+
+    def plant(self, scenario: Scenario) -> Plant:
+        return self.case(scenario, Trial()).plant()
+
+    def simulate(self, scenario: Scenario, trial: Trial, progress: Progress) -> Study:
+        case = self.case(scenario, trial)
+        mode = Mode(case.tuning.mode)
+        name = {Mode.MANUAL: "manual", Mode.STIFF: case.tuning.stiff_controller}.get(mode, case.tuning.controller)
+        result = run(case, progress, trial.out)
+        notes = list(case.log.remarks) if case.log else []
+        if trial.days is not None and trial.days > case.days + 0.05:
+            notes.append(f"The log ends after {case.days:.3g} days, and so does the run.")
+        title = f"{mode.label} for {case.days:.3g} days"
+        return Study(title, HEADINGS, {name: result.scores}, charts(case, {name: result}), notes)
+
+    def compare(self, scenario: Scenario, trial: Trial, progress: Progress) -> Study:
+        return compare.compare(self._bounded(scenario, trial, compare.DEFAULT_DAYS), progress)
+
+    def tune(self, scenario: Scenario, trial: Trial, progress: Progress) -> tuple[Study, dict[str, Any]]:
+        return tune.tune(self._bounded(scenario, trial, tune.DEFAULT_DAYS), progress)
+
+    def _bounded(self, scenario: Scenario, trial: Trial, default_days: float) -> Case:
+        """A study makes many runs, so it takes the whole of a long log only when told to."""
+        case = self.case(scenario, trial)
+        return case if trial.days is not None else replace(case, days=min(case.days, default_days))

@@ -1,0 +1,56 @@
+"""The process alarms of a level loop."""
+
+from functools import partial
+
+from headworks.control.errors import InputError
+from headworks.control.level.design import Design, Mode, Tuning
+from headworks.gateway.alarms.model import Alarm, Priority
+from headworks.gateway.kinds.level.defaults import given
+from headworks.gateway.kinds.level.sections import AlarmsTable
+
+
+def alarms(table: AlarmsTable, design: Design, tuning: Tuning) -> tuple[Alarm, ...]:
+    low_low_m = given(table.low_low_m, (design.protection_m + min(tuning.low_m, tuning.stiff_setpoint_m)) / 2)
+    high_high_m = given(table.high_high_m, (tuning.high_m + design.overflow_m) / 2)
+    if low_low_m > tuning.low_m or high_high_m < tuning.high_m:
+        raise InputError("alarms.low_low_m and alarms.high_high_m must lie outside the compliant band")
+    # The noise must neither raise an alarm nor clear it.
+    deadband_m = max(0.02 * (tuning.high_m - tuning.low_m), 5 * design.noise_m)
+    alarm = partial(Alarm, watch="Level", deadband=deadband_m, delay_s=3 * design.scan_s)
+    outside_band = partial(alarm, delay_s=max(design.estimator_s, 6 * design.scan_s))
+    flushing = "ActualMode", (int(Mode.FLUSHING),)
+    return (
+        alarm(
+            "Overflow",
+            Priority.URGENT,
+            "The basin is overflowing. Bring in all pumps that the plant can take, and report the discharge.",
+            above=design.overflow_m - 3 * design.noise_m,
+        ),
+        alarm(
+            "LevelHighHigh",
+            Priority.HIGH,
+            "The level is heading for the overflow. Switch to HighLoad, raise the pump cap, and check the pumps.",
+            above=high_high_m,
+            suppressed_when=flushing,
+        ),
+        outside_band(
+            "LevelHigh",
+            Priority.MEDIUM,
+            "The level is above the band. If it keeps rising, check the pump cap and consider HighLoad.",
+            above="LevelHighLimit",
+            suppressed_when=flushing,
+        ),
+        outside_band(
+            "LevelLow",
+            Priority.LOW,
+            "The level is below the band. Check that the pump flow is coming down; in Manual, lower it.",
+            below="LevelLowLimit",
+            suppressed_when=("LowLevelExpected", (True,)),
+        ),
+        alarm(
+            "LevelLowLow",
+            Priority.HIGH,
+            "The level is heading for the pump intake. Check that the pumps are slowing, and stop them if not.",
+            below=low_low_m,
+        ),
+    )

@@ -1,0 +1,162 @@
+"""The tables of a level loop's configuration. A key that is None gets a default that is scaled to the plant."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from headworks.gateway.settings import ConfigPath, Settings
+
+Level = Annotated[float, Field(ge=-1e4, le=1e4)]
+Positive = Annotated[float, Field(ge=1e-9, le=1e12)]
+Flow = Annotated[float, Field(ge=0, le=1e7)]
+Wait = Annotated[float, Field(ge=0, le=86400)]
+Period = Annotated[float, Field(ge=0.01, le=7 * 86400)]
+Count = Annotated[int, Field(ge=1, le=100)]
+
+
+class BasinTable(Settings):
+    level_volume: ConfigPath | None = None
+    area_m2: Positive | None = None
+    height_m: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
+    geometry: Literal["veas"] | None = None
+    intake_m: Level | None = None
+    protection_m: Level | None = None
+    overflow_m: Level | None = None
+
+
+class PumpTable(Settings):
+    max_lps: float = Field(ge=1e-6, le=1e7)
+    delay_s: Wait = 0.0
+    min_lps: Flow = 0.0
+    ramp_lps_per_min: Positive | None = None
+
+
+class CompliantTable(Settings):
+    low_m: Level
+    high_m: Level
+    setpoint_m: Level | None = None
+    controller: Literal["mpc", "mpc-short", "mpc-preview", "pi", "pi-scheduled"] = "mpc"
+    rate_limit_lps_per_min: Positive | None = None
+    smoothness: float = Field(default=1.0, ge=0.1, le=10)
+
+
+class StiffTable(Settings):
+    setpoint_m: Level | None = None
+    controller: Literal["pi", "mpc-short"] = "pi"
+    gain: Positive | None = None
+    integral_s: Period | None = None
+    feedforward: bool = True
+    ramp_s: Period | None = None
+    duration_s: Period | None = None
+    every_days: int = Field(default=0, ge=0, le=365)
+    start_hour: float = Field(default=10.0, ge=0, lt=24)
+
+
+class HighLoadTable(Settings):
+    rain_pumps_lps: Flow = 0.0
+
+
+class FlushingTable(Settings):
+    high_m: Level | None = None
+    wait_s: Period = 12 * 3600.0
+
+
+class SensorTable(Settings):
+    noise_m: Annotated[float, Field(ge=1e-6, le=10)] | None = None
+    filter_s: Period | None = None
+    ride_through_s: Wait | None = None
+
+
+class WashwaterTable(Settings):
+    lead_s: Wait = 360.0
+    filter_s: Wait = 300.0
+
+
+class UpstreamTable(Settings):
+    lead_s: Wait = 216 * 60.0
+
+
+class PrimeTable(Settings):
+    file: ConfigPath
+    columns: tuple[str, ...] = ()
+    unit: str | None = None
+    scale: Positive = 1.0
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class MpcTable(Settings):
+    horizon_s: Annotated[float, Field(ge=1, le=48 * 3600)] | None = None
+    replan_s: Period | None = None
+    prime: PrimeTable | None = None
+
+
+class FixedMpcTable(Settings):
+    horizon_s: Annotated[float, Field(ge=0.1, le=48 * 3600)] | None = None
+    blocks: Count | None = None
+    level_weight: Positive = 1.0
+    rate_weight: Positive | None = None
+    replan_s: Period | None = None
+
+
+class ShortMpcTable(FixedMpcTable):
+    stiff_rate_weight: Positive | None = None
+
+
+class PiTable(Settings):
+    gain: Positive | None = None
+    integral_s: Period | None = None
+    filter_s: Wait | None = None
+
+
+class ScheduledPiTable(Settings):
+    zone_tops_m: Annotated[tuple[Level, ...], Field(min_length=1, max_length=100)] | None = None
+    closed_loop_s: Period | None = None
+    integral_s: Period | None = None
+    filter_s: Wait | None = None
+
+
+class AlarmsTable(Settings):
+    low_low_m: Level | None = None
+    high_high_m: Level | None = None
+
+
+class PlantTable(Settings):
+    """The simulated plant, and how it differs from the controller's model."""
+
+    model: Literal["basin", "lab-tank"] = "basin"
+    area_factor: float = Field(default=1.0, ge=0.01, le=100)
+    pump_gain: float = Field(default=1.0, ge=0.01, le=100)
+    pump_delay_s: Wait | None = None
+    washwater_lead_s: Wait | None = None
+    noise_m: Annotated[float, Field(ge=0, le=10)] | None = None
+    mean_lps: Flow | None = None
+    rains_per_week: float = Field(default=1.0, ge=0, le=7)
+    washwater_lps: Flow = 0.0
+    upstream_meter: bool = False
+    inflow_steps: tuple[tuple[Annotated[float, Field(ge=0)], Flow], ...] = ()
+
+
+class Tables(Settings):
+    """The keys that a level loop adds to those of every loop."""
+
+    scan_s: float
+    basin: BasinTable
+    pump: PumpTable
+    compliant: CompliantTable
+    mode: Literal["manual", "compliant", "stiff", "high-load", "flushing"] = "compliant"
+    timezone: str | None = None
+    stiff: StiffTable = Field(default_factory=StiffTable)
+    high_load: HighLoadTable = Field(default_factory=HighLoadTable)
+    flushing: FlushingTable = Field(default_factory=FlushingTable)
+    sensor: SensorTable = Field(default_factory=SensorTable)
+    washwater: WashwaterTable = Field(default_factory=WashwaterTable)
+    upstream: UpstreamTable = Field(default_factory=UpstreamTable)
+    mpc: MpcTable = Field(default_factory=MpcTable)
+    mpc_short: ShortMpcTable = Field(default_factory=ShortMpcTable)
+    mpc_preview: FixedMpcTable = Field(default_factory=FixedMpcTable)
+    pi: PiTable = Field(default_factory=PiTable)
+    pi_scheduled: ScheduledPiTable = Field(default_factory=ScheduledPiTable)
+    alarms: AlarmsTable = Field(default_factory=AlarmsTable)
+    plant_table: PlantTable = Field(default_factory=PlantTable, alias="plant")  # `plant` is a method of every kind

@@ -1,0 +1,1 @@
+"""The simulated basin, what flows into it, and how a run on it is scored."""
