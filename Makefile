@@ -16,7 +16,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	cd .typing && $(abspath $(BIN))/lint-imports --config ../pyproject.toml --no-cache
+	cd .typing && $(abspath $(BIN))/lint-imports ../pyproject.toml --no-cache
 
 bench-env: $(VENV)/.bench
 
