@@ -1,0 +1,1 @@
+"""Control of dissolved oxygen in an activated-sludge reactor. Times in the model are in hours."""

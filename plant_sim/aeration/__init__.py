@@ -1,0 +1,1 @@
+"""The simulated bioreactor, its scores, and KLa from re-aeration tests."""

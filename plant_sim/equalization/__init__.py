@@ -1,0 +1,1 @@
+"""The simulated equalization tanks, their inflow and their scores."""
