@@ -1,0 +1,56 @@
+"""What the recorder hands to the database, by way of the spool."""
+
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from headworks.gateway.events import Event
+from headworks.gateway.tags import Type, Value
+
+Record = tuple[str, int, Value | None, int]
+"""A tag's path, a time, a value and a quality."""
+
+
+class Damaged(Exception):
+    """A batch cannot be read."""
+
+
+class Declaration(NamedTuple):
+    path: str
+    type: Type
+    unit: str
+    stepped: bool
+
+
+@dataclass
+class Batch:
+    start_id: str
+    """Stands for one start of the gateway."""
+    number: int
+    """Counts from 1 after each start."""
+    alive_us: int | None = None
+    """Up to here every sample was recorded. None while only events are."""
+    begins: list[Declaration] | None = None
+    """Recording of these tags begins, so a gap lies before."""
+    ends: bool = False
+    """Recording ends, so a gap lies after."""
+    records: list[Record] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.records) + len(self.events)
+
+    def pack(self) -> bytes:
+        return zlib.compress(json.dumps(vars(self), default=vars, separators=(",", ":")).encode(), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Batch":
+        try:
+            batch = cls(**json.loads(zlib.decompress(packed)))
+            batch.events = [Event(**event) for event in vars(batch)["events"]]
+        except (zlib.error, TypeError, ValueError) as error:
+            raise Damaged(f"a batch in the spool is damaged: {error}") from None
+        if batch.begins is not None:
+            batch.begins = [Declaration(path, Type(kind), unit, stepped) for path, kind, unit, stepped in batch.begins]
+        return batch
