@@ -19,6 +19,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from headworks.control.errors import InputError
+from headworks.gateway.files import write_private
 
 log = logging.getLogger(__name__)
 
@@ -118,21 +119,6 @@ def host_names(certificate: x509.Certificate) -> set[str]:
     return {_canonical(str(name.value)) for name in names if isinstance(name, x509.DNSName | x509.IPAddress)}
 
 
-def write_private(path: Path, data: bytes) -> None:
-    """Replace a file in one step. It and its folder are for their owner only."""
-    path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def _alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
     try:
         return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
@@ -159,9 +145,7 @@ def _read_key(path: Path) -> rsa.RSAPrivateKey:
     except (TypeError, *_UNREADABLE):
         key = None
     if not isinstance(key, rsa.RSAPrivateKey):
-        raise InputError(
-            f"{path} is not an RSA key in PEM form without a password. Remove {path.parent} to start anew."
-        )
+        raise InputError(f"{path} is not an unencrypted RSA key in PEM form. Remove {path.parent} to start anew.")
     if os.name == "posix" and path.stat().st_mode & 0o077:
         log.warning("%s can be read by others than its owner. Run chmod 600 on it.", path)
     return key

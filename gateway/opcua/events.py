@@ -4,8 +4,8 @@ import secrets
 from typing import Any
 
 from asyncua import ua
-from asyncua.ua import ObjectIds as Ids
 from asyncua.ua import VariantType as Wire
+from asyncua.ua.object_ids import ObjectIds as Ids
 
 from headworks.gateway.alarms.model import MAX_SHELVE_S, AlarmState
 from headworks.gateway.events import Event
@@ -126,8 +126,9 @@ def _alarm(event: Event) -> Fields:
 def _hiding(state: AlarmState) -> Fields:
     shelved = state.shelved_until_us is not None
     left_ms = max((state.shelved_until_us or 0) - now_us(), 0) / 1000
+    raised = date_time(state.raised_us) if state.active and state.raised_us else None
     shelf = Ids.ShelvedStateMachineType_TimedShelved if shelved else Ids.ShelvedStateMachineType_Unshelved
-    result = {
+    return {
         "Retain": ua.Variant(retained(state)),
         "Comment": _text(state.comment),
         "ClientUserId": ua.Variant(state.user),
@@ -138,7 +139,5 @@ def _hiding(state: AlarmState) -> Fields:
         "ShelvingState/CurrentState/Id": _id(shelf),
         "ShelvingState/UnshelveTime": ua.Variant(left_ms),
         **_two_state("SuppressedState", state.suppressed, "Suppressed", "Unsuppressed"),
+        "ActiveState/TransitionTime": ua.Variant(raised, Wire.DateTime) if raised else _NULL,
     }
-    if state.active and state.raised_us:
-        result["ActiveState/TransitionTime"] = ua.Variant(date_time(state.raised_us))
-    return result

@@ -1,6 +1,6 @@
 """The fixed limits of the server. Those that OPC UA has a node for are advertised; all are enforced."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from asyncua import ua
@@ -8,8 +8,9 @@ from asyncua import ua
 T = TypeVar("T")
 
 CHUNK_BYTES = 65_535
-REQUEST_BYTES = 2 << 20
-RESPONSE_BYTES = 32 << 20
+MESSAGE_BYTES = 16 << 20  # either way: asyncua's client takes our limit for its own
+REQUEST_BYTES = 2 << 20  # past this a request is answered with a fault, and not decoded
+SESSIONLESS_BYTES = 1 << 17
 REQUESTS_IN_PROGRESS = 32  # on one connection; more wait their turn
 
 NODES_PER_REQUEST = 10_000
@@ -26,14 +27,15 @@ LIKE_CHARS = 200
 
 SUBSCRIPTIONS_PER_SESSION = 100
 SUBSCRIPTIONS = 2000
-EVENT_ITEMS_PER_SESSION = 256
+EVENT_ITEMS = 2000
 PUBLISH_REQUESTS = SUBSCRIPTIONS_PER_SESSION + 10
-PUBLISHING_MS = (10.0, 3_600_000.0)
+PUBLISHING_MS = (20.0, 3_600_000.0)
 KEEP_ALIVE_MS = 3_600_000.0
+LIFETIME_MS = (2000.0, 3_600_000.0)  # of a subscription that gets no Publish requests
 POLLING_MS = 100.0  # the fastest sampling of what is not a tag
 VALUE_QUEUE = 1000
 EVENT_QUEUE = (100, 10_000)  # each on top of room for a refresh of every alarm
-MESSAGE_BYTES = 1 << 20  # of notifications
+NOTIFICATION_BYTES = 1 << 19
 RETRANSMISSION_MESSAGES = 2 * PUBLISH_REQUESTS
 RETRANSMISSION_BYTES = 1 << 20
 
@@ -52,6 +54,18 @@ def operations(items: Sequence[T] | None, most: int = NODES_PER_REQUEST) -> Sequ
     if len(items) > most:
         raise ua.uaerrors.BadTooManyOperations
     return items
+
+
+def each(items: Sequence[T] | None, operation: Callable[[T], object]) -> list[int]:
+    """The status of ``operation`` on each item of a request."""
+    results = []
+    for item in operations(items):
+        try:
+            operation(item)
+            results.append(ua.StatusCodes.Good)
+        except ua.UaStatusCodeError as error:
+            results.append(error.code)
+    return results
 
 
 def revise(requested: float, low: float, high: float) -> float:

@@ -5,17 +5,27 @@ properties, of which clients look at a few.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from asyncua import ua
-from asyncua.ua import ObjectIds as Ids
+from asyncua.ua.object_ids import ObjectIds as Ids
 
 from headworks.gateway.opcua.values import NAMESPACE, node_id, node_key
 from headworks.gateway.tags import Role, Tag
 
-Source = ua.Variant | Callable[[], ua.Variant]
+Source: TypeAlias = ua.Variant | Callable[[], ua.Variant]
+
+
+@dataclass(frozen=True)
+class Method:
+    run: Callable[..., Awaitable[list[ua.Variant] | None]]
+    """Gets the session, the object's node and the arguments. Raises `Refused` or `ua.UaStatusCodeError`."""
+    arguments: tuple[ua.VariantType | None, ...] = ()
+    """None leaves the check of an argument's type to ``run``."""
+    role: Role = Role.VIEWER
+    """What UserExecutable shows. It is the gate that enforces it."""
 
 
 @dataclass(eq=False, slots=True)
@@ -30,8 +40,7 @@ class Node:
     value: Source | None = None
     tag: Tag | None = None
     """Set when the value is in the tag table, under ``key``."""
-    role: Role = Role.VIEWER
-    """Who may call a method."""
+    method: Method | None = None
     _references: list[tuple[int, bool, "Node"]] = field(default_factory=list, repr=False)
     _deferred: tuple[Callable[[], None], ...] = ()
 
@@ -130,9 +139,9 @@ class AddressSpace:
         data_type = data_type or now.VariantType.value
         return self.add_variable(parent, name, value, data_type, Ids.PropertyType, Ids.HasProperty, bool(now.is_array))
 
-    def add_method(self, parent: Node, name: str, role: Role) -> Node:
+    def add_method(self, parent: Node, name: str, method: Method) -> Node:
         node = self._add(parent, Ids.HasComponent, name, ua.NodeClass.Method, ua.MethodAttributes(), 0)
-        node.role = role
+        node.method = method
         return node
 
     def _add(

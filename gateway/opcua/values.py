@@ -33,6 +33,7 @@ STATUS_CODES: dict[Quality, int] = {
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_TICKS = 116_444_736_000_000_000
 _EVERY_FIELD = 0b1111  # of a DataValue: value, status, source time and server time
+_OVERFLOW_BITS = 0x0480
 _DOUBLE_VALUE = struct.Struct("<BBdIqq")
 _STATUS_AND_TIMES = struct.Struct("<Iqq")
 
@@ -40,8 +41,8 @@ _STATUS_AND_TIMES = struct.Struct("<Iqq")
 def node_id(key: int | str) -> ua.NodeId:
     """A number is a standard node, and a path is one of ours."""
     if isinstance(key, str):
-        return ua.NodeId(ua.String(key), ua.Int16(NAMESPACE), ua.NodeIdType.String)
-    return ua.NodeId(ua.Int32(key))
+        return ua.NodeId(key, NAMESPACE, ua.NodeIdType.String)
+    return ua.NodeId(key)
 
 
 def node_key(node: ua.NodeId) -> int | str | None:
@@ -55,7 +56,7 @@ def node_key(node: ua.NodeId) -> int | str | None:
 
 
 def status(code: int) -> ua.StatusCode:
-    return ua.StatusCode(ua.UInt32(code))
+    return ua.StatusCode(code)
 
 
 def status_code(quality: Quality) -> ua.StatusCode:
@@ -97,7 +98,7 @@ def data_value(tag: Tag, sample: Sample) -> ua.DataValue:
 def encode_value(value: ua.Variant, code: int, source_us: int, server_us: int) -> bytes:
     """A DataValue in binary. It has both times whichever were asked for: without them HMIs show 1601, or throw."""
     times = _STATUS_AND_TIMES.pack(code, ticks(source_us), ticks(server_us))
-    return bytes([_EVERY_FIELD]) + variant_to_binary(value) + times
+    return b"".join((bytes([_EVERY_FIELD]), variant_to_binary(value), times))
 
 
 def encode(tag: Tag, sample: Sample, server_us: int | None = None) -> bytes:
@@ -109,3 +110,9 @@ def encode(tag: Tag, sample: Sample, server_us: int | None = None) -> bytes:
             _EVERY_FIELD, ua.VariantType.Double, value, code, ticks(sample.time_us), ticks(server_us)
         )
     return encode_value(variant(tag, value), code, sample.time_us, server_us)
+
+
+def with_overflow(encoded: bytes) -> bytes:
+    """The same DataValue, marked as following a gap in its queue."""
+    code, *times = _STATUS_AND_TIMES.unpack(encoded[-_STATUS_AND_TIMES.size :])
+    return encoded[: -_STATUS_AND_TIMES.size] + _STATUS_AND_TIMES.pack(code | _OVERFLOW_BITS, *times)

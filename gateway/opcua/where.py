@@ -7,7 +7,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.ua import FilterOperator as Op
-from asyncua.ua import ObjectIds as Ids
+from asyncua.ua.object_ids import ObjectIds as Ids
 
 from headworks.gateway.opcua import limits
 from headworks.gateway.opcua.values import node_key

@@ -1,0 +1,129 @@
+"""The OPC UA server: a view of the tags, alarms and history, with the gate behind its writes.
+
+asyncua gives the types, the codec, the secure channel and the standard's nodes. The services are written here, since
+its own server lacks most of what Part 4 asks of sessions and subscriptions.
+"""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import os
+import time
+
+from asyncua.ua.status_codes import StatusCodes
+from cryptography import x509
+
+from headworks.control.errors import InputError
+from headworks.gateway.core import Core
+from headworks.gateway.opcua import wire
+from headworks.gateway.opcua.certificates import own_identity
+from headworks.gateway.opcua.channel import Channel
+from headworks.gateway.opcua.endpoints import Endpoints, url_of
+from headworks.gateway.opcua.services import Services
+from headworks.gateway.opcua.settings import OpcUaSettings
+from headworks.gateway.opcua.trust import pki_folder
+
+log = logging.getLogger(__name__)
+
+WATCH_S = 0.5
+_SPARE_CONNECTIONS = 100  # for discovery, and for clients that reconnect before their old link is known to be dead
+
+
+class OpcUaServer:
+    def __init__(self, core: Core, settings: OpcUaSettings) -> None:
+        self.url = ""
+        self._core, self._settings = core, settings
+        self._channels: dict[Channel, asyncio.Task[None] | None] = {}
+
+    async def start(self) -> None:
+        core, everywhere = self._core, _is_wildcard(self._core.host)
+        names = [*self._settings.names, *([] if everywhere else [core.host])]
+        folder = pki_folder(core.data_dir, "own")
+        identity = await asyncio.to_thread(own_identity, folder, f"Headworks {core.site}", names)
+        wire.guard_variants()
+        self._endpoints = Endpoints(core, identity)
+        self._services = Services(core, self._settings, self._endpoints)
+        await self._services.history.install(self._services.space)
+        try:
+            self._listener = await asyncio.start_server(self._serve, core.host, self._settings.port)
+        except OSError as error:
+            raise InputError(_cannot_listen(core.host, self._settings.port, error)) from None
+        shown = (names or ["localhost"])[0] if everywhere else core.host
+        self.url = url_of(shown, self._listener.sockets[0].getsockname()[1])
+        core.table.listen(self._services.monitoring.take_samples)
+        core.journal.listen(self._services.conditions.take_event)
+        self._watcher = asyncio.create_task(self._keep_watch())
+
+    async def stop(self) -> None:
+        self._listener.close()
+        self._watcher.cancel()
+        for channel in self._channels:
+            channel.close(StatusCodes.BadServerHalted)
+        await asyncio.wait([self._watcher, *filter(None, self._channels.values())])
+        self._services.sessions.end_all()
+        self._services.subscriptions.watch(float("inf"))
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if writer.get_extra_info("peername") is None or not self._listener.is_serving():
+            writer.close()
+            return
+        channel = Channel(reader, writer, self._endpoints)
+        if not self._make_room():
+            channel.close(StatusCodes.BadTcpServerTooBusy)
+            return
+        self._channels[channel] = asyncio.current_task()
+        try:
+            await channel.serve(self._services.dispatch)
+        finally:
+            await channel.finish()
+            del self._channels[channel]
+
+    def _make_room(self) -> bool:
+        """The connection that has gone longest without a session gives way, so that silent ones lock nobody out."""
+        connected = [channel for channel in self._channels if not channel.closed]
+        if len(connected) < self._settings.max_sessions + _SPARE_CONNECTIONS:
+            return True
+        idle = [channel for channel in connected if channel.sessionless_since is not None]
+        if idle:
+            min(idle, key=lambda channel: channel.sessionless_since or 0.0).close(StatusCodes.BadTcpServerTooBusy)
+        return bool(idle)
+
+    async def _keep_watch(self) -> None:
+        while True:
+            await asyncio.sleep(WATCH_S)
+            try:
+                self._watch(time.monotonic())
+            except Exception:
+                log.exception("The watch over the OPC UA sessions failed")
+
+    def _watch(self, now: float) -> None:
+        sessions, distrusted = self._services.sessions, self._distrusted()
+        sessions.watch(now, distrusted)
+        self._services.subscriptions.watch(now)
+        in_use = {session.channel for session in sessions.by_token.values() if session.user}
+        for channel in self._channels:
+            if channel.certificate in distrusted:
+                channel.close(StatusCodes.BadSecurityChecksFailed)
+            channel.watch(now, channel in in_use)
+
+    def _distrusted(self) -> set[x509.Certificate]:
+        """The certificates in use that have been taken off the trust list."""
+        in_use = {channel.certificate for channel in self._channels if channel.certificate}
+        if not in_use or self._endpoints.policy.any_certificate:
+            return set()
+        return in_use - self._endpoints.trust_list.trusted.certificates()
+
+
+def _is_wildcard(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_unspecified
+    except ValueError:
+        return not host
+
+
+def _cannot_listen(host: str, port: int, error: OSError) -> str:
+    if error.errno == errno.EADDRINUSE:
+        return f"The OPC UA port {port} on {host} is in use. Stop what holds it, or choose another with --opcua-port."
+    reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+    return f"Cannot listen for OPC UA on {host}, port {port}: {reason}."

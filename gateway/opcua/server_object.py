@@ -1,0 +1,150 @@
+"""The standard Server object: status, capabilities and diagnostics, each with a true value or not there at all."""
+
+import dataclasses
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import VariantType as Wire
+from asyncua.ua.object_ids import ObjectIds as Ids
+
+from headworks.gateway.opcua import limits
+from headworks.gateway.opcua.endpoints import TRANSPORT
+from headworks.gateway.opcua.sessions import Sessions
+from headworks.gateway.opcua.settings import OpcUaSettings
+from headworks.gateway.opcua.space import AddressSpace, Method
+from headworks.gateway.opcua.subscriptions import Subscriptions
+from headworks.gateway.opcua.values import NAMESPACE_URI
+
+_NOT_SERVED = (
+    "Aliases",
+    "Locations",
+    "PublishSubscribe",
+    "ServerConfiguration",
+    "ServerLog",
+    "Dictionaries",
+    "Quantities",
+    "Resources",
+    "DefaultHAConfiguration",
+    "DefaultHEConfiguration",
+    "Server_UrisVersion",
+    "Server_EstimatedReturnTime",
+    "Server_LocalTime",
+    "Server_SetSubscriptionDurable",
+    "Server_RequestServerStateChange",
+    "Server_ServerCapabilities_RoleSet",
+    "Server_ServerCapabilities_ConformanceUnits",
+    "Server_ServerDiagnostics_SamplingIntervalDiagnosticsArray",
+    "Server_ServerRedundancy_RedundantServerArray",
+)
+"""Optional parts of the standard model. An HMI that imports the whole tree would get them as thousands of dead tags."""
+
+_OPERATION_LIMITS = {
+    "MaxNodesPerRead": limits.NODES_PER_REQUEST,
+    "MaxNodesPerWrite": limits.CHANGES_PER_REQUEST,
+    "MaxNodesPerMethodCall": limits.CHANGES_PER_REQUEST,
+    "MaxNodesPerBrowse": limits.BROWSES_PER_REQUEST,
+    "MaxNodesPerRegisterNodes": limits.NODES_PER_REQUEST,
+    "MaxNodesPerTranslateBrowsePathsToNodeIds": limits.NODES_PER_REQUEST,
+    "MaxMonitoredItemsPerCall": limits.NODES_PER_REQUEST,
+    "MaxNodesPerHistoryReadData": limits.HISTORIES_PER_REQUEST,
+    "MaxNodesPerHistoryReadEvents": limits.HISTORIES_PER_REQUEST,
+    # Clients read these as numbers whether or not the service is there. Zero says that no limit is stated.
+    "MaxNodesPerHistoryUpdateData": 0,
+    "MaxNodesPerHistoryUpdateEvents": 0,
+    "MaxNodesPerNodeManagement": 0,
+}
+
+
+def describe_server(
+    space: AddressSpace, uri: str, settings: OpcUaSettings, sessions: Sessions, subscriptions: Subscriptions
+) -> None:
+    for name in _NOT_SERVED:
+        space.remove(getattr(Ids, name))
+    server = space[Ids.Server]
+    notifier = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
+    server.attributes = dataclasses.replace(server.attributes, EventNotifier=notifier)
+    space[Ids.Server_GetMonitoredItems].method = Method(subscriptions.get_monitored_items, (Wire.UInt32,))
+    space[Ids.Server_ResendData].method = Method(subscriptions.resend_data, (Wire.UInt32,))
+    nothing = ua.Variant([], Wire.ExtensionObject)
+    space.set_values(
+        {
+            Ids.Server_ServerArray: ua.Variant([uri]),
+            Ids.Server_NamespaceArray: ua.Variant(["http://opcfoundation.org/UA/", uri, NAMESPACE_URI]),
+            Ids.Server_ServiceLevel: ua.Variant(255, Wire.Byte),
+            Ids.Server_Auditing: ua.Variant(True),
+            Ids.Server_ServerRedundancy_RedundancySupport: ua.Variant(ua.RedundancySupport.None_),
+            Ids.Server_ServerCapabilities_SoftwareCertificates: nothing,
+            # The summary is always kept. What each other client does is nobody's to browse.
+            Ids.Server_ServerDiagnostics_EnabledFlag: ua.Variant(True),
+            Ids.Server_ServerDiagnostics_SubscriptionDiagnosticsArray: nothing,
+            Ids.Server_ServerDiagnostics_SessionsDiagnosticsSummary_SessionDiagnosticsArray: nothing,
+            Ids.Server_ServerDiagnostics_SessionsDiagnosticsSummary_SessionSecurityDiagnosticsArray: nothing,
+        }
+    )
+    _fill_capabilities(space, settings)
+    _fill_status(space)
+    _fill_structure(
+        space, "Server_ServerDiagnostics_ServerDiagnosticsSummary", lambda: _summary(sessions, subscriptions)
+    )
+
+
+def _fill_capabilities(space: AddressSpace, settings: OpcUaSettings) -> None:
+    numbers = {
+        "MaxSessions": settings.max_sessions,
+        "MaxSubscriptions": limits.SUBSCRIPTIONS,
+        "MaxSubscriptionsPerSession": limits.SUBSCRIPTIONS_PER_SESSION,
+        "MaxMonitoredItems": settings.max_items,
+        "MaxMonitoredItemsPerSubscription": settings.max_items,
+        "MaxMonitoredItemsQueueSize": limits.VALUE_QUEUE,
+        "MaxSelectClauseParameters": limits.SELECT_CLAUSES,
+        "MaxWhereClauseParameters": limits.WHERE_OPERANDS,
+        "MaxArrayLength": limits.REQUEST_BYTES,
+        "MaxStringLength": limits.REQUEST_BYTES,
+        "MaxByteStringLength": limits.REQUEST_BYTES,
+        **{f"OperationLimits_{name}": most for name, most in _OPERATION_LIMITS.items()},
+    }
+    values = {
+        "ServerProfileArray": ua.Variant([TRANSPORT]),
+        "LocaleIdArray": ua.Variant(["en"]),
+        "MinSupportedSampleRate": ua.Variant(0.0),
+        "MaxBrowseContinuationPoints": ua.Variant(limits.BROWSE_CONTINUATIONS, Wire.UInt16),
+        "MaxQueryContinuationPoints": ua.Variant(0, Wire.UInt16),
+        **{name: ua.Variant(number, Wire.UInt32) for name, number in numbers.items()},
+    }
+    space.set_values({getattr(Ids, f"Server_ServerCapabilities_{name}"): value for name, value in values.items()})
+
+
+def _fill_status(space: AddressSpace) -> None:
+    started, version = datetime.now(UTC), metadata.version("headworks")
+    build = ua.BuildInfo(NAMESPACE_URI, "Headworks", "Headworks", version, version, ua.get_win_epoch())
+    _fill_structure(space, "Server_ServerStatus_BuildInfo", lambda: build)
+    _fill_structure(
+        space,
+        "Server_ServerStatus",
+        lambda: ua.ServerStatusDataType(started, datetime.now(UTC), ua.ServerState.Running, build),
+    )
+
+
+def _summary(sessions: Sessions, subscriptions: Subscriptions) -> ua.ServerDiagnosticsSummaryDataType:
+    return ua.ServerDiagnosticsSummaryDataType(
+        CurrentSessionCount=len(sessions.by_token),
+        CurrentSubscriptionCount=len(subscriptions.by_id),
+        CumulatedSubscriptionCount=subscriptions.created,
+        PublishingIntervalCount=len({subscription.interval_ms for subscription in subscriptions.by_id.values()}),
+        **sessions.counts,
+    )
+
+
+def _fill_structure(space: AddressSpace, name: str, read: Callable[[], Any]) -> None:
+    """A structure, and each of its fields as a variable of its own. Their plain integers are all UInt32."""
+
+    def reader(field: str) -> Callable[[], ua.Variant]:
+        wire_type = Wire.UInt32 if type(getattr(read(), field)) is int else None
+        return lambda: ua.Variant(getattr(read(), field), wire_type)
+
+    fields = [field.name for field in dataclasses.fields(read())]
+    space.set_values({getattr(Ids, f"{name}_{field}"): reader(field) for field in fields})
+    space.set_values({getattr(Ids, name): lambda: ua.Variant(read())})

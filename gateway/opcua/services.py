@@ -1,0 +1,144 @@
+"""Puts the service sets together, and routes each request to its handler."""
+
+import asyncio
+import inspect
+import logging
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import uaerrors
+from asyncua.ua.status_codes import StatusCodes
+
+from headworks.gateway.core import Core
+from headworks.gateway.opcua import limits, wire
+from headworks.gateway.opcua.attributes import Attributes
+from headworks.gateway.opcua.channel import Request
+from headworks.gateway.opcua.commands import Commands
+from headworks.gateway.opcua.conditions import Conditions
+from headworks.gateway.opcua.endpoints import TRANSPORT, Endpoints, url_for
+from headworks.gateway.opcua.history import HistoryService
+from headworks.gateway.opcua.monitoring import Monitoring
+from headworks.gateway.opcua.server_object import describe_server
+from headworks.gateway.opcua.sessions import Session, Sessions
+from headworks.gateway.opcua.settings import OpcUaSettings
+from headworks.gateway.opcua.space import AddressSpace
+from headworks.gateway.opcua.subscriptions import Subscriptions
+from headworks.gateway.opcua.tag_nodes import add_tags
+from headworks.gateway.opcua.view import View
+
+log = logging.getLogger(__name__)
+
+Handler = Callable[[Any, Any], Any]
+"""Gets the request or its session, and the parameters. Returns what `wire.answer` takes, or None to answer later."""
+
+_CHANNEL_SERVICES = ("GetEndpoints", "FindServers", "CreateSession", "ActivateSession", "CloseSession", "Publish")
+"""Their handlers get the request. All others are refused without an activated session."""
+
+
+class Services:
+    def __init__(self, core: Core, settings: OpcUaSettings, endpoints: Endpoints) -> None:
+        self._endpoints = endpoints
+        self.space = space = AddressSpace()
+        self.history = HistoryService(core)
+        attributes, view, commands = Attributes(space, core.table), View(space), Commands(space, core.gate)
+        self.monitoring = monitoring = Monitoring(core.table, attributes, settings.max_items, len(core.alarms.states))
+        self.subscriptions = subscriptions = Subscriptions(monitoring)
+        self.sessions = sessions = Sessions(core.access, endpoints, settings.max_sessions, self._session_ended)
+        describe_server(space, endpoints.identity.uri, settings, sessions, subscriptions)
+        self.conditions = Conditions(space, core, monitoring)
+        add_tags(space, core)
+        handlers: dict[str, Handler] = {
+            "GetEndpoints": self._get_endpoints,
+            "FindServers": self._find_servers,
+            "CreateSession": sessions.create,
+            "ActivateSession": sessions.activate,
+            "CloseSession": sessions.close,
+            "Publish": self._publish,
+            "Cancel": lambda session, asked: wire.UINT32.pack(0),  # none: whatever is in progress ends soon by itself
+            "Browse": view.browse,
+            "BrowseNext": view.browse_next,
+            "TranslateBrowsePathsToNodeIds": view.translate,
+            "RegisterNodes": lambda session, asked: wire.array(limits.operations(asked.NodesToRegister)),
+            "UnregisterNodes": lambda session, asked: b"",
+            "Read": lambda session, asked: attributes.read(session.actor.role, asked),
+            "HistoryRead": self._read_history,
+            "Write": commands.write,
+            "Call": commands.call,
+            "CreateMonitoredItems": monitoring.create,
+            "ModifyMonitoredItems": monitoring.modify,
+            "SetMonitoringMode": monitoring.set_mode,
+            "SetTriggering": monitoring.set_triggering,
+            "DeleteMonitoredItems": monitoring.delete,
+            "CreateSubscription": subscriptions.create,
+            "ModifySubscription": subscriptions.modify,
+            "SetPublishingMode": subscriptions.set_publishing_mode,
+            "Republish": subscriptions.republish,
+            "TransferSubscriptions": subscriptions.transfer,
+            "DeleteSubscriptions": subscriptions.delete,
+        }
+        self._routes = {
+            getattr(ua.ObjectIds, f"{name}Request_Encoding_DefaultBinary"): (
+                handler,
+                ua.Boolean if name == "CloseSession" else getattr(ua, f"{name}Parameters"),
+                name in _CHANNEL_SERVICES,
+            )
+            for name, handler in handlers.items()
+        }
+
+    def dispatch(self, request: Request) -> Coroutine[Any, Any, None] | None:
+        try:
+            if request.encoding_id not in self._routes:
+                raise uaerrors.BadServiceUnsupported
+            if len(request.body) > limits.REQUEST_BYTES:
+                raise uaerrors.BadRequestTooLarge
+            handler, parameters, on_channel = self._routes[request.encoding_id]
+            subject = request if on_channel else self.sessions.require(request)
+            result = handler(subject, wire.decode(parameters, request.body))
+            if inspect.iscoroutine(result):
+                return self._answer_later(request, result)
+            if result is not None:
+                request.answer(result)
+        except Exception as error:
+            self._fail(request, error)
+        return None
+
+    async def _answer_later(self, request: Request, work: Awaitable[Any]) -> None:
+        try:
+            request.answer(await work)
+        except Exception as error:
+            self._fail(request, error)
+
+    def _fail(self, request: Request, error: Exception) -> None:
+        self.sessions.counts["RejectedRequestsCount"] += 1
+        if isinstance(error, ua.UaStatusCodeError):
+            request.fail(error.code)
+        else:
+            log.error("A request from %s failed", request.channel.origin, exc_info=error)
+            request.fail(StatusCodes.BadInternalError)
+
+    def _get_endpoints(self, request: Request, asked: ua.GetEndpointsParameters) -> bytes:
+        if asked.ProfileUris and TRANSPORT not in asked.ProfileUris:
+            return wire.array([])
+        return wire.array(self._endpoints.descriptions(url_for(asked.EndpointUrl, request.channel.url)))
+
+    def _find_servers(self, request: Request, asked: ua.FindServersParameters) -> bytes:
+        if asked.ServerUris and self._endpoints.identity.uri not in asked.ServerUris:
+            return wire.array([])
+        return wire.array([self._endpoints.application(url_for(asked.EndpointUrl, request.channel.url))])
+
+    def _publish(self, request: Request, asked: ua.PublishParameters) -> None:
+        self.sessions.require(request).publisher.publish(request, asked.SubscriptionAcknowledgements)
+
+    async def _read_history(self, session: Session, asked: ua.HistoryReadParameters) -> bytes:
+        limits.operations(asked.NodesToRead, limits.HISTORIES_PER_REQUEST)
+        try:
+            results = await self.history.read(session.token, asked)
+        finally:
+            if session.token not in self.sessions.by_token:  # it ended meanwhile
+                self.history.release(session.token)
+        return await asyncio.to_thread(wire.answer, results)
+
+    def _session_ended(self, session: Session, delete_subscriptions: bool) -> None:
+        self.history.release(session.token)
+        self.subscriptions.leave(session, delete_subscriptions)
