@@ -1,12 +1,13 @@
 """PostgreSQL's partitions of the samples: by site, then by month, so that each site drops its own old months."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from headworks.gateway.historian.schema import EPOCH, TAGS_PER_SITE, moment
+from headworks.gateway.historian.schema import TAGS_PER_SITE
+from headworks.gateway.historian.series import microseconds, moment
 
 
 class Month(NamedTuple):
@@ -20,7 +21,7 @@ class Month(NamedTuple):
 
     @property
     def start_us(self) -> int:
-        return (datetime(self.year, self.month, 1, tzinfo=UTC) - EPOCH) // timedelta(microseconds=1)
+        return microseconds(datetime(self.year, self.month, 1, tzinfo=UTC))
 
     @property
     def end_us(self) -> int:

@@ -1,23 +1,18 @@
 """The tables. A change here needs a revision in migrations/, and a new `REVISION`."""
 
 from dataclasses import fields
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from headworks.gateway.events import Event
+from headworks.gateway.historian.series import moment
 
 REVISION = "0001"
 
 TAGS_PER_SITE = 100_000
 """A site's tags have a range of ids to themselves, which PostgreSQL partitions by."""
-
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def moment(time_us: int) -> datetime:
-    return EPOCH + timedelta(0, 0, time_us)
 
 
 class _Timestamp(sa.TypeDecorator[int]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from enum import IntEnum, IntFlag, StrEnum
 from typing import NamedTuple, Self
 
@@ -22,6 +23,15 @@ SECOND_US = 1_000_000
 DAY_US = 86_400 * SECOND_US
 EARLIEST_US = -11_644_473_600 * SECOND_US  # the year 1601, where OPC UA's time begins
 LATEST_US = 253_402_128_000 * SECOND_US  # late in 9999, with room for any time zone
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def moment(time_us: int) -> datetime:
+    return _EPOCH + timedelta(0, 0, time_us)
+
+
+def microseconds(time: datetime) -> int:
+    return (time - _EPOCH) // timedelta.resolution
 
 
 class Status(IntEnum):

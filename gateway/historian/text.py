@@ -3,11 +3,10 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 from headworks.control.errors import InputError
-from headworks.gateway.historian.schema import EPOCH, moment
-from headworks.gateway.historian.series import EARLIEST_US, LATEST_US, SECOND_US, Series
+from headworks.gateway.historian.series import EARLIEST_US, LATEST_US, SECOND_US, Series, microseconds, moment
 from headworks.gateway.tags import Type, Value, now_us
 
 CSV_HEADER = "time,tag,value,quality\r\n"
@@ -46,7 +45,7 @@ def parse_time(text: str, zone: tzinfo = UTC) -> int:
             raise InputError(
                 f"{text!r} is no time; write one such as 2026-03-01T06:00Z, 2026-03-01, -2h or now"
             ) from None
-        time_us = (time.replace(tzinfo=time.tzinfo or zone) - EPOCH) // timedelta(microseconds=1)
+        time_us = microseconds(time.replace(tzinfo=time.tzinfo or zone))
     return min(max(time_us, EARLIEST_US), LATEST_US)
 
 

@@ -19,8 +19,8 @@ from headworks.gateway.historian.batch import Declaration
 from headworks.gateway.historian.database import Database, take_turns
 from headworks.gateway.historian.reader import stored_tags
 from headworks.gateway.historian.rows import StoredTag, TagRows
-from headworks.gateway.historian.schema import TAGS_PER_SITE, moment, samples, sites, tags
-from headworks.gateway.historian.series import DAY_US, EARLIEST_US, Status
+from headworks.gateway.historian.schema import TAGS_PER_SITE, samples, sites, tags
+from headworks.gateway.historian.series import DAY_US, EARLIEST_US, Status, moment
 from headworks.gateway.tags import Value
 
 Entry = tuple[int, Value | None, int]
