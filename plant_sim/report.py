@@ -106,7 +106,8 @@ def _table(study: Study) -> str:
         )
         scores = "".join(f"<td>{escape(cell)}</td>" for cell in cells)
         rows.append(f'<tr><th scope="row">{escape(name)}</th>{bar if len(sizes) > 1 else "<td></td>"}{scores}</tr>')
-    return f'<div class="scores"><table><thead><tr><td></td><td></td>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
+    table = f"<table><thead><tr><td></td><td></td>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    return f'<div class="scores">{table}</div>'
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

@@ -28,6 +28,10 @@ class Trace:
     times_s: Sequence[float]
     values: Sequence[float]
     reference: bool = False
+    points: bool = False
+    """Markers instead of a line."""
+    shown: bool = True
+    """Otherwise it is off until the reader turns it on."""
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,21 @@ class Chart:
     title: str
     unit: str
     traces: Sequence[Trace]
+    x_label: str | None = None
+    """With this, the traces' ``times_s`` are plain numbers of whatever it names."""
 
 
 @dataclass(frozen=True)
 class Study:
-    """Scores by controller, the headings of those to tabulate, and plots."""
+    """Scores by controller, the headings ("Name, unit") of those to tabulate with the headline first, and plots."""
 
     title: str
     headings: Mapping[str, str]
     scores: Mapping[str, Scores]
     charts: Sequence[Chart] = ()
     notes: Sequence[str] = ()
+    """What a reader must know to trust the scores, such as the remarks on a log."""
+    summary: Sequence[str] = ()
+    """The findings, the main one first."""
+    method: Sequence[str] = ()
+    """What the scores mean. Only a report shows it."""

@@ -20,11 +20,17 @@ Database = Annotated[
     Option(metavar="URL", envvar="HEADWORKS_DATABASE", help="sqlite:///FILE or postgresql://USER@HOST/NAME."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a self-contained report with plots.")]
 Seed = Annotated[int, Option(metavar="N", min=0, help="Seeds the generated inflow and the sensor noise.")]
 
 Inflow = Annotated[Path | None, Option(metavar="FILE", help="Replay this log instead of generated inflow.")]
 Columns = Annotated[
-    list[str] | None, Option("--column", metavar="NAME", help="A unique part of the column's name. Repeat it to sum.")
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="NAME",
+        help="A unique part of a column's name; repeat it to sum. Also level=NAME, pump=NAME.",
+    ),
 ]
 Unit = Annotated[str | None, Option("--unit", metavar="UNIT", help="The column's unit, such as m3/h or MGD.")]
 Scale = Annotated[float, Option(metavar="X", help="Multiply the log's flows by this.")]

@@ -3,13 +3,14 @@
 import json
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from headworks.control.errors import InputError
-from headworks.plant_sim.report import score_cells
+from headworks.plant_sim.report import score_cells, write_report
 from headworks.plant_sim.study import Study
 
 
@@ -80,3 +81,10 @@ def show_study(study: Study) -> None:
 def show_json(data: object) -> None:
     """Strict JSON, in which a score that is not finite is null."""
     print(json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2))
+
+
+def save_report(study: Study, path: Path | None) -> None:
+    if path:
+        with replacing(path) as draft:
+            write_report(study, draft, shlex.join(["headworks", *sys.argv[1:]]))
+        say(f"Wrote {path}", aside=True)

@@ -2,8 +2,6 @@
 
 import json
 import re
-import shlex
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -15,9 +13,17 @@ from typer import Option
 
 from headworks.control.errors import InputError
 from headworks.gateway.cli import options
-from headworks.gateway.cli.output import refuse_overwrite, replacing, say, show_json, show_notes, show_study, table
+from headworks.gateway.cli.output import (
+    refuse_overwrite,
+    replacing,
+    save_report,
+    say,
+    show_json,
+    show_notes,
+    show_study,
+    table,
+)
 from headworks.plant_sim.plant import LogSource, Scenario
-from headworks.plant_sim.report import write_report
 from headworks.plant_sim.study import Study, Trial
 
 if TYPE_CHECKING:
@@ -30,7 +36,6 @@ MAX_DAYS = 36_500
 Days = Annotated[float | None, Option(metavar="N", help="How long to run. A log that is shorter starts again.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key of the loop. Repeatable.")]
 Loop = Annotated[str | None, Option(metavar="NAME", help="Which loop, if the configuration has several.")]
-Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a self-contained report with plots.")]
 
 
 @commands.command()
@@ -45,7 +50,7 @@ def simulate(
     loop: Loop = None,
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(metavar="RUN.csv", help="Write one row per scan.")] = None,
-    report: Report = None,
+    report: options.Report = None,
     as_json: options.Json = False,
     columns: options.Columns = None,
     unit: options.Unit = None,
@@ -74,7 +79,7 @@ def compare(
     overrides: Set = None,
     loop: Loop = None,
     seed: options.Seed = 0,
-    report: Report = None,
+    report: options.Report = None,
     as_json: options.Json = False,
     columns: options.Columns = None,
     unit: options.Unit = None,
@@ -101,7 +106,7 @@ def tune(
     overrides: Set = None,
     loop: Loop = None,
     seed: options.Seed = 0,
-    report: Report = None,
+    report: options.Report = None,
     columns: options.Columns = None,
     unit: options.Unit = None,
     scale: options.Scale = 1.0,
@@ -124,7 +129,7 @@ def tune(
     given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"}, by_alias=True)
     for line in _toml(f"loops.{_key(name)}", given, recommended):
         say(line)
-    _write(study, report)
+    save_report(study, report)
 
 
 def _log(
@@ -177,14 +182,7 @@ def _present(study: Study, report: Path | None, data: object) -> None:
     else:
         show_notes(study)
         show_json(data)
-    _write(study, report)
-
-
-def _write(study: Study, report: Path | None) -> None:
-    if report:
-        with replacing(report) as draft:
-            write_report(study, draft, shlex.join(["headworks", *sys.argv[1:]]))
-        say(f"Wrote {report}", aside=True)
+    save_report(study, report)
 
 
 def _toml(name: str, given: Mapping[str, Any], recommended: Mapping[str, Any]) -> Iterator[str]:

@@ -130,8 +130,8 @@ def _findings(case: Case, mpc: _Try, pi: _Try, pi_wins: bool, allowed_percent: f
     yield f"The best of the other kind is {choices[not pi_wins]}"
     yield f"The choice is the smoothest tuning that is outside the band at most {allowed_percent:.1f}% of the time."
     yield (
-        f"Skogestad's rule is gain = A / (Tc + {design.delay_s:g} s) and integral time = 2 (Tc + {design.delay_s:g} s), "
-        f"here with A = {_area_m2(case):.4g} m², the mean of the band, and Tc = {pi.knob:g} s."
+        f"Skogestad: gain = A / (Tc + delay) and integral time = 2 (Tc + delay), with a delay of {design.delay_s:g} s, "
+        f"the band's mean A = {_area_m2(case):.4g} m² and Tc = {pi.knob:g} s."
     )
     stiff_m2 = design.basin.area(tuning.stiff_setpoint_m)
     stiff_s = max(tuning.stiff_integral_s / 2 - design.delay_s, design.delay_s)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.clocks import Clock
@@ -43,11 +44,16 @@ class Layout:
     tag_columns: tuple[int, ...] = ()
 
     def tags(self, rows: list[Row]) -> list[tuple[str, ...]]:
-        return list(zip(*(map(str.strip, column(rows, index)) for index in self.tag_columns), strict=True))
+        return list(zip(*(map(_tidy, column(rows, index)) for index in self.tag_columns), strict=True))
+
+
+@lru_cache(maxsize=MAX_TAGS)
+def _tidy(tag: str) -> str:
+    return " ".join(tag[:500].split())
 
 
 def is_bad(cell: str, heading: Heading, opc_da: bool) -> bool:
-    """Whether a cell of a quality column condemns its value. Zero is bad in OPC DA, where 192 is good, but good in UA."""
+    """Whether a quality cell condemns its value. Zero is bad in OPC DA, where 192 is good, but good in OPC UA."""
     text = fold(cell)
     if text.isdecimal() and len(text) < 12:
         code = int(text)
@@ -117,12 +123,14 @@ def _tag_columns(header: Header, clock: Clock, rest: dict[int, Heading]) -> tupl
         if _TAG.fullmatch(heading.words) and (repeats or (has_value and heading.kind == "text")):
             named.append(index)
         elif heading.kind == "text" and repeats:
-            if len(set(zip(times, cells, strict=True))) > 1.4 * len(set(times)):
+            # Tags that are polled in turn have times of their own, but change with every row.
+            in_turn = sum(map(str.__ne__, cells, cells[1:])) > 0.8 * len(cells) and all(cells)
+            if in_turn or len(set(zip(times, cells, strict=True))) > 1.4 * len(set(times)):
                 parting.append(index)
             elif sum(map(bool, cells)) == len(cells) and not header.names and index < clock.columns[0]:
                 named.append(index)
     parted = len(set(zip(times, *(column(header.sample, index) for index in named), strict=True)))
-    found = named + parting[: parted < 0.7 * len(times)]
+    found = named + (parting[:1] if not named or parted < 0.7 * len(times) else [])
     return tuple(sorted(found)) if len(found) < len(rest) else ()
 
 
@@ -149,9 +157,9 @@ def _by_tag(sheet: Sheet, header: Header, layout: Layout, only: Channel | None, 
         for channel in columns:
             generic = VALUE_WORD.fullmatch(fold(split_unit(channel.name)[0])) or not header.names
             name = label if generic else channel.name if len(real) == 1 else f"{label} {channel.name}"
-            unit = tags[tag] or split_unit(label)[1] if generic or only else None
+            own = (tags[tag] or split_unit(label)[1]) if generic or only else None
             common = header.headings[channel.index].unit if units is not None else channel.unit
-            channels.append(replace(channel, name=name, unit=unit or common, tag=tag, aliases=(*tag, channel.name)))
+            channels.append(replace(channel, name=name, unit=own or common, tag=tag, aliases=(*tag, channel.name)))
     return channels
 
 

@@ -1,14 +1,14 @@
 """Which channel serves which purpose: as the user names them, or else where only one can be meant."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import Channel
 from headworks.plant_sim.logs.header import Heading
-from headworks.plant_sim.logs.units import fold, parse_unit, split_unit
+from headworks.plant_sim.logs.units import dimension_of, fold, split_unit
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Role:
     required: bool = True
     unlike: tuple[str, ...] = ()
     """Words by which a column is known to be something else."""
+    summed: bool = False
+    """Whether columns whose names differ only in a number are its parts."""
 
 
 VALUE = Role("value")
@@ -51,14 +53,15 @@ def listing(columns: Sequence[Channel | Heading]) -> str:
 def index_of(wanted: str, columns: Sequence[Channel | Heading]) -> int:
     """The column that has this name, or else this as a unique part of its name."""
     key = fold(wanted)
-    for matches in (
+    tests: list[Callable[[Channel | Heading], bool]] = [
         lambda item: item.name == wanted,
         lambda item: fold(item.name) == key,
         lambda item: fold(split_unit(item.name)[0]) == key,
         lambda item: key in fold(item.name),
         lambda item: any(key in fold(alias) for alias in (*item.aliases, f"{item.name} [{item.unit}]")),
-    ):
-        found = [index for index, item in enumerate(columns) if matches(item)]  # type: ignore[no-untyped-call]
+    ]
+    for matches in tests:
+        found = [index for index, item in enumerate(columns) if matches(item)]
         if len(found) == 1:
             return found[0]
         if found:
@@ -68,29 +71,59 @@ def index_of(wanted: str, columns: Sequence[Channel | Heading]) -> int:
     raise InputError(f"No column is called {wanted!r}.{hint} There are {listing(columns)}.")
 
 
-def choose(channels: list[Channel], roles: Sequence[Role], named: dict[str, list[str]]) -> dict[str, list[Channel]]:
-    """The channels of each role. An optional role is filled unasked only by a column that has its very name."""
+def choose(
+    channels: list[Channel], roles: Sequence[Role], named: dict[str, list[str]], bare_role: str = ""
+) -> dict[str, list[Channel]]:
+    """The channels of each role. Names that the user gave without a role are those of ``bare_role``."""
     if not channels:
         raise InputError("It has no column of values beside the time.")
     chosen: dict[str, list[Channel]] = {}
     for role in roles:
-        picked = [channels[index_of(name, channels)] for name in named.get(role.name, ())]
+        names = [*named.get(role.name, ()), *(named.get("", ()) if role.name == bare_role else ())]
+        picked = [channels[index_of(name, channels)] for name in names]
         if len(set(picked)) < len(picked):
             raise InputError(f"--column names the same column twice: {listing(picked)}.")
         if picked:
             chosen[role.name] = picked
-
-    def free() -> list[Channel]:
-        return [channel for channel in channels if not any(channel in taken for taken in chosen.values())]
-
-    for role in roles:
-        exact = [c for c in free() if _fits(c, role) and " ".join(_words(c)) in (role.name, f"{role.name} flow")]
-        if role.name not in chosen and len(exact) == 1 and not (role.name == VALUE.name and exact[0].tag):
-            chosen[role.name] = exact
-    for role in roles:
-        if role.name not in chosen and role.required:
-            chosen[role.name] = [_only_one(free(), role, first=role is roles[0], alone=len(roles) == 1)]
+    # From the surest sign to the least sure, so that no role takes another's column.
+    for find in (_called, _required, _optional):
+        for role in (role for role in roles if role.name not in chosen):
+            taken = {channel for picked in chosen.values() for channel in picked}
+            free = [channel for channel in channels if channel not in taken]
+            found = find(free, role)
+            if len(found) == 1 or (found and role.summed and _numbered_alike(found)):
+                chosen[role.name] = found
+            elif find is _required and role.required:
+                raise _undecided(role, found or [channel for channel in free if channel.numeric] or free, bare_role)
     return chosen
+
+
+def _called(channels: list[Channel], role: Role) -> list[Channel]:
+    names = ["inflow"] if role.name == VALUE.name else [role.name, f"{role.name} flow"]
+    return [channel for channel in channels if _fits(channel, role) and " ".join(_words(channel)) in names]
+
+
+def _required(channels: list[Channel], role: Role) -> list[Channel]:
+    numeric = [channel for channel in channels if channel.numeric] or channels
+    only = numeric if len(numeric) == 1 and not says(numeric[0], role.unlike) else []
+    return (candidates(channels, role) or only) if role.required else []
+
+
+def _optional(channels: list[Channel], role: Role) -> list[Channel]:
+    return [channel for channel in candidates(channels, role) if channel.unit and says(channel, [role.name])]
+
+
+def _numbered_alike(channels: list[Channel]) -> bool:
+    """Such as Pump 1 and Pump 2, but not Pump 1 and Pumps total."""
+    return len({re.sub(r"(?<![#\d])\d+", "", channel.name) for channel in channels}) == 1
+
+
+def _undecided(role: Role, channels: list[Channel], bare_role: str) -> Undecided:
+    if not channels:
+        return Undecided(f"It has no column for the {role.name}.")
+    what = "wanted" if role.name == VALUE.name else f"the {role.name}"
+    option = "--column NAME" if role.name == bare_role else f"--column {role.name}=NAME"
+    return Undecided(f"Which column is {what}? Give {option}, with a part of one of {listing(channels)}.")
 
 
 def _words(channel: Channel) -> list[str]:
@@ -98,40 +131,22 @@ def _words(channel: Channel) -> list[str]:
     return re.findall(r"[^\W_]+", fold(name))
 
 
-def _says(channel: Channel, words: Sequence[str]) -> bool:
+def says(channel: Channel, words: Sequence[str]) -> bool:
+    """Whether the name has one of ``words``. A short one must stand alone."""
     own = _words(channel)
-    return any(word in own or (len(word) > 3 and word in "".join(own)) for word in words)
-
-
-def _dimension(unit: str | None) -> str | None:
-    known = parse_unit(unit or "")
-    return known.dimension if known else None
+    return any(word in own or (len(word) > 3 and any(word in part for part in own)) for word in words)
 
 
 def _fits(channel: Channel, role: Role) -> bool:
-    return not channel.unit or not _dimension(role.unit) or _dimension(channel.unit) == _dimension(role.unit)
+    return not channel.unit or not dimension_of(role.unit) or dimension_of(channel.unit) == dimension_of(role.unit)
 
 
 def candidates(channels: list[Channel], role: Role) -> list[Channel]:
     """The channels that may be meant: by their name and unit, or else by either."""
-    possible = [c for c in channels if (c.numeric or c.unit) and _fits(c, role) and not _says(c, role.unlike)]
-    dimension = _dimension(role.unit or "L/s")
-    by_name = [channel for channel in possible if _says(channel, (role.name, *role.words))]
-    by_unit = [channel for channel in possible if dimension and _dimension(channel.unit) == dimension]
-    return [channel for channel in by_name if channel in by_unit] or by_name or by_unit
-
-
-def _only_one(channels: list[Channel], role: Role, first: bool, alone: bool) -> Channel:
-    numeric = [channel for channel in channels if channel.numeric]
-    found = candidates(channels, role)
-    if len(found) != 1 and role.name == VALUE.name:
-        found = [channel for channel in found if _words(channel) == ["inflow"]] or found
-    if not found and len(numeric) == 1 and not _says(numeric[0], role.unlike):
-        found = numeric
-    if len(found) == 1:
-        return found[0]
-    option = "--column NAME" if first or alone else f"--column {role.name}=NAME"
-    if not channels:
-        raise Undecided(f"It has no column for the {role.name}.")
-    what = "Which column is wanted" if role.name == VALUE.name else f"Which column is the {role.name}"
-    raise Undecided(f"{what}? Give {option}, with a part of one of {listing(found or numeric or channels)}.")
+    possible = [c for c in channels if (c.numeric or c.unit) and _fits(c, role) and not says(c, role.unlike)]
+    dimension = dimension_of(role.unit or "L/s")
+    by_unit = [channel for channel in possible if dimension and dimension_of(channel.unit) == dimension]
+    words = () if role.name == VALUE.name else (role.name, *role.words)
+    by_name = [channel for channel in possible if says(channel, words)]
+    by_kind = [channel for channel in possible if dimension == "flow" and says(channel, ("flow", "q"))]
+    return [channel for channel in by_unit if says(channel, words)] or by_name or by_unit or by_kind

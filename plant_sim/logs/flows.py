@@ -1,11 +1,13 @@
 """The log of a basin: its inflow, or the level and pump flow from which that can be found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from headworks.control.errors import InputError
-from headworks.plant_sim.logs.choice import Role, candidates
+from headworks.plant_sim.logs.channels import Channel
+from headworks.plant_sim.logs.choice import Role, candidates, index_of, says
 from headworks.plant_sim.logs.numbers import Array
 from headworks.plant_sim.logs.read import Log, naming
 from headworks.plant_sim.logs.series import Series, count, duration
@@ -20,8 +22,10 @@ INFLOW = Role(
     unlike=(*_PUMP_WORDS, "overflow", "overlop", "washwater", "upstream", "air", "setpoint", "command", "estimate"),
 )
 LEVEL = Role("level", "m", ("niva", "niveau", "fullstand", "pegel", "depth"), required=False, unlike=("setpoint",))
-PUMP = Role("pump", "L/s", _PUMP_WORDS, required=False, unlike=("command", "setpoint"))
-ROLES = (INFLOW, Role("washwater", "L/s", required=False), Role("upstream", "L/s", required=False), LEVEL, PUMP)
+PUMP = Role("pump", "L/s", _PUMP_WORDS, required=False, unlike=("command", "setpoint"), summed=True)
+WASHWATER = Role("washwater", "L/s", required=False)
+UPSTREAM = Role("upstream", "L/s", required=False)
+ROLES = (INFLOW, WASHWATER, UPSTREAM, LEVEL, PUMP)
 
 _STRAY_S = 30 * DAY_S
 
@@ -45,22 +49,25 @@ def read_flows(source: LogSource) -> FlowLog:
         return _on_one_clock(log.read(_roles(log)))
 
 
-def _roles(log: Log) -> list[Role]:
+def _roles(log: Log) -> Sequence[Role]:
     """Without an inflow, level and pump flow are both needed."""
-    channels = log.layout.channels
-    pumps = [c for c in candidates(channels, PUMP) if c not in candidates(channels, replace(INFLOW, words=()))]
-    balance_named = "level" in log.named and "pump" in log.named
-    balance_only = not candidates(channels, INFLOW) and ("pump" in log.named or pumps) and len(channels) > 1
-    by_name = [channel for channel in candidates(channels, INFLOW) if "inflow" in channel.name.lower()]
-    if "inflow" not in log.named and ((balance_named and not by_name) or balance_only):
-        return [replace(PUMP, required=True), replace(LEVEL, required=True), *ROLES[1:3]]
-    # A level in per cent, say, is no reason to refuse a log whose inflow can be read.
-    unusable = {channel.name.lower() for channel in channels if not channel.unit or not channel.numeric}
-    return [role for role in ROLES if role.required or role.name in log.named or not _only(role, unusable)]
+    channels, named = log.layout.channels, log.named
+    bare = [channels[index_of(name, channels)] for name in named.get("", ())]
+    has_level = "level" in named or any(says(channel, (LEVEL.name, *LEVEL.words)) for channel in channels)
+    if bare and has_level and "pump" not in named and all(says(c, ["pump"]) and not _is_inflow(c) for c in bare):
+        named["pump"] = named.pop("")
+    if "" in named or "inflow" in named:
+        return ROLES
+    inflows = candidates(channels, INFLOW)
+    if "pump" in named:
+        by_balance = not any(map(_is_inflow, inflows))
+    else:
+        by_balance = has_level and not inflows and any(says(channel, _PUMP_WORDS) for channel in channels)
+    return [replace(PUMP, required=True), replace(LEVEL, required=True), WASHWATER, UPSTREAM] if by_balance else ROLES
 
 
-def _only(role: Role, unusable: set[str]) -> bool:
-    return bool({role.name, f"{role.name} flow", f"{role.name}_lps", f"{role.name}_m"} & unusable)
+def _is_inflow(channel: Channel) -> bool:
+    return says(channel, (INFLOW.name, *INFLOW.words))
 
 
 def _on_one_clock(series: dict[str, Series]) -> FlowLog:

@@ -15,8 +15,9 @@ TIME_WORD = re.compile(
     r"|day fraction|fraction of|\bdata\b.*\bora\b|czas|aika"
 )
 VALUE_WORD = re.compile(
-    r"(var|real|float|num|tag|raw|y)?[ _]?(values?|val)|(mess)?wert|verdi|varde|valeur|valor|result"
+    r"(var|real|float|double|num|tag|raw|y)?[ _]*(values?|val)|(mess)?wert|verdi|varde|valeur|valor|result"
 )
+_OTHER_UNIT = re.compile(r"\[.*\]|\(.*\)|%|°.|[dD]eg ?[CF]|m/s|m?A|V|Volts?|m?bar|k?Pa|k?W|Hz|rpm|NTU")
 _HEADER_ROWS = 12
 
 
@@ -107,7 +108,7 @@ def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
     plain = {at: row.index("number") for at, row in enumerate(kinds) if row.count("number") > 1 and at not in timed}
     with_numbers = {at: index for at, index in timed.items() if "number" in kinds[at]} or timed
     if not timed and not plain:
-        raise InputError("It has no rows with a time and a number, or with two numbers.")
+        raise InputError("It has no rows of data: none has a time and a value, or two numbers.")
     keys, wanted = (with_numbers, timelike) if 3 * len(with_numbers) >= len(plain) else (plain, ("number",))
     key = Counter(reversed(keys.values())).most_common(1)[0][0]
     fitting = [at for at, kind in enumerate(column(kinds, key)) if kind in wanted]
@@ -120,6 +121,8 @@ def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
         and TIME_WORD.search(fold(rows[at][key]))
         and rows[at] not in rows[:at]
     ]
+    if len(headers) > 1 and rows[headers[-2]][key] == rows[headers[-1]][key] and headers[-2] < data[0] < headers[-1]:
+        raise second_header(rows[headers[-1]])
     if headers:
         return next(at for at in fitting if at > headers[-1])
     first = data[0]
@@ -128,8 +131,13 @@ def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
     return first
 
 
+def second_header(row: Row) -> InputError:
+    return InputError(f"A second header, {', '.join(row)[:80]}, differs from the first. Split the file there.")
+
+
 def _is_damaged_data(row: Row) -> bool:
-    return not row or (any(map(is_number, row)) and not row[0].replace(" ", "").isalpha())
+    is_label = bool(row) and row[0].replace(" ", "").isalpha() and not re.match("nan|inf|null", row[0].lower())
+    return not row or (any(is_number(cell) and not cell[-1].isalpha() for cell in row) and not is_label)
 
 
 def _aligned(row: Row, kinds: list[str]) -> Row:
@@ -152,11 +160,9 @@ def _is_unit_row(row: Row, kinds: list[str]) -> bool:
     cells = _values(row, kinds)
     if row and re.fullmatch(r"#? ?(eng\w*\.? ?)?(units?|einheit(en)?|enhet|unite|uom):?", fold(row[0])):
         return bool(cells)
-    known = [
-        cell for cell in cells if parse_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)|%|°.|deg ?[CF]|m/s|m?A|V", cell)
-    ]
-    return bool(known) and 3 * len(known) >= len(cells) and not any(split_unit(cell)[0] != cell for cell in
-                                                                    set(cells) - set(known))  # fmt: skip
+    units = [cell for cell in cells if parse_unit(cell) or _OTHER_UNIT.fullmatch(cell)]
+    names_with_units = any(split_unit(cell)[1] for cell in cells if cell not in units)
+    return bool(units) and 3 * len(units) >= len(cells) and not names_with_units
 
 
 def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int | None:
@@ -179,6 +185,7 @@ def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
     names = [" ".join(name.split())[:200] for name in names] + [""] * (len(kinds) - len(names))
     if names:
         names[0] = re.sub(r"^(#|//) *(?=\w)", "", names[0])
+    over = [] if over and over[0].startswith("#") else over  # a comment
     counts, full, group = Counter(names), [], ""
     for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         group = over[index][:200] if index < len(over) and over[index] else group
@@ -199,11 +206,18 @@ def _heading(index: int, name: str, units: Row, others: list[Row], kind: str) ->
 
 def _refuse_split_decimals(sheet: Sheet, names: Row, sample: list[Row]) -> None:
     """Unquoted, 12,5 in a comma-separated file is two cells, and would be read as 12."""
-    if sheet.separator != "," or not names or "xlsx" in sheet.description:
+    if not sheet.commas_part_cells or not names:
         return
-    longer = [row for row in sample if len(row) > len(names) and re.fullmatch(r"\d+|\d{3}\.\d+", row[len(names)])]
-    if longer and any(re.fullmatch(r"-?\d+", cell) for cell in longer[0][: len(names)]):
-        raise InputError(
-            f"The row {','.join(longer[0])[:80]} has more cells than the header has names: commas seem both to part "
-            "the cells and to stand in numbers. Export it with semicolons or decimal points, or name every column."
-        )
+    for row in sample:
+        if is_split_number(row, len(names)):
+            raise InputError(
+                f"The row {','.join(row)[:80]} has more cells than the header has names: commas seem both to part "
+                "the cells and to stand in numbers. Export it with semicolons or decimal points, or name every column."
+            )
+
+
+def is_split_number(row: Row, width: int) -> bool:
+    if len(row) <= width or not is_number(row[width]):
+        return False
+    second_half = r"\d{3}(\.\d+)?" if any("." in cell and is_number(cell) for cell in row) else r"\d+"
+    return bool(re.search(rf"(^|,) ?-?\d+,{second_half}(,|$)", ",".join(row)))

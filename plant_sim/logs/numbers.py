@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,7 +22,7 @@ _PLAIN = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _WITH_UNIT = re.compile(r"(.*?\d) ?([^\W\d_eE].*|%|°.*)")
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
@@ -55,7 +57,7 @@ def parse_number(cell: str) -> Number:
             return _UNREADABLE
         return Number(value, doubt=mark) if _EITHER.fullmatch(text) else Number(value, mark)
     # Spreadsheets keep text from being converted by writing '12.5 or ="12.5".
-    text = text.translate(_TYPOGRAPHY).lstrip("=").strip("'\" ")
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).lstrip("=").strip("'\" ")
     if text != cell.strip():
         return parse_number(text)
     if grouped := _GROUPED.fullmatch(text):
@@ -95,6 +97,7 @@ class NumberColumn:
         self._values: list[Array] = []
         self._doubts: list[NDArray[np.str_]] = []
         self._marks: dict[str, str] = {}
+        self._proofs = Counter[str]()
         self._doubtful: dict[str, str] = {}
         self.examples: dict[str, None] = {}
         """The first few different cells that are no numbers."""
@@ -104,6 +107,7 @@ class NumberColumn:
             return
         values, marks, doubts, units = zip(*map(parse_number, cells), strict=True)
         piece = np.array(values)
+        self._proofs.update({mark: marks.count(mark) for mark in MARKS.values()})
         for seen, found in ((self._marks, marks), (self._doubtful, doubts)):
             for mark in set(found) - {""}:
                 seen.setdefault(mark, cells[found.index(mark)].strip())
@@ -126,28 +130,30 @@ class NumberColumn:
             example = next(iter(self._marks.values()))
             raise InputError(f"--decimal does not fit {self._name}, which has numbers such as {example}.")
         if self._doubtful:
-            mark = asked or self._decimal_mark(values[doubts == ""], remarks)
+            mark = asked or self._decimal_mark(values[doubts == ""], int((doubts != "").sum()), remarks)
             grouped = (doubts != "") & (doubts != mark)
             values[grouped] = np.round(values[grouped] * 1000)
         return values
 
-    def _decimal_mark(self, certain: Array, remarks: list[str]) -> str:
+    def _decimal_mark(self, certain: Array, doubtful: int, remarks: list[str]) -> str:
         doubt, example = next(iter(self._doubtful.items()))
         separator = self._notation.separator
-        one_doubt = len(self._doubtful) == 1
-        if len(self._marks) == 1 and (one_doubt or doubt in self._marks or not self._marks.keys() - {"."}):
+        if len(self._marks) == 2 and doubt == max(self._marks, key=self._proofs.__getitem__):
+            return doubt
+        # One mistyped cell must not multiply all the others by a thousand.
+        if len(self._marks) == 1 and (doubt in self._marks or self._proofs.total() > 1 or len(certain) >= doubtful):
             return next(iter(self._marks))
-        if not self._marks and one_doubt:
+        if not self._marks and len(self._doubtful) == 1:
             if self._notation.shown:
                 return self._notation.shown
-            # 987 beside 1,234 suggests thousands. A comma cannot be the decimal mark where it also parts the cells.
-            hundreds = bool((np.abs(certain) >= 100).any())
             if separator == "," and doubt == ".":
                 return "."
+            # 987 beside 1,234 suggests thousands, and the separator suggests a country.
+            hundreds = bool((np.abs(certain) >= 100).any())
             if separator == "," and hundreds:
                 remarks.append(f"{self._name}: the comma in {example} is taken to group thousands (see --decimal).")
                 return "."
-            if not hundreds and separator != "," and doubt == ("," if separator == ";" else "."):
+            if separator != "," and not hundreds and doubt == ("," if separator == ";" else "."):
                 remarks.append(f"{self._name}: {example} is taken to have three decimals (see --decimal).")
                 return doubt
         raise Ambiguous(f"In {self._name}, {example} may have three decimals or be in the thousands.")

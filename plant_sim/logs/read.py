@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import Channel, find_layout
 from headworks.plant_sim.logs.choice import VALUE, Role, by_role, choose, index_of
@@ -19,7 +17,7 @@ from headworks.plant_sim.logs.scan import Settled, scan
 from headworks.plant_sim.logs.series import Series, findings, total
 from headworks.plant_sim.logs.sheet import MAX_BYTES, Sheet, text_sheet
 from headworks.plant_sim.logs.stamps import ORDERS
-from headworks.plant_sim.logs.units import Unit, fold, parse_unit
+from headworks.plant_sim.logs.units import Unit, dimension_of, fold, parse_unit
 from headworks.plant_sim.logs.workbook import workbook_sheets
 from headworks.plant_sim.logs.zones import parse_zone
 from headworks.plant_sim.plant import LogSource
@@ -71,8 +69,7 @@ class Log:
             raise InputError(f"--date-order must be dmy, mdy or ymd, not {source.date_order!r}.")
         self._source = source
         self.named = by_role(source.columns, [*roles, "time", "sheet"])
-        if "" in self.named:
-            self.named[roles[0]] = self.named.pop("") + self.named.get(roles[0], [])
+        self._bare_role = roles[0]
         self._units = by_role(source.unit.split(",") if source.unit else [], [*roles, "time"])
         self._remarks: list[str] = []
         self.time_forms: dict[Clock, str] = {}
@@ -101,29 +98,37 @@ class Log:
         raise errors[0] if errors else InputError("It has no sheets.")
 
     def read(self, roles: Sequence[Role]) -> dict[str, Series]:
-        chosen = choose(self.layout.channels, roles, self.named)
-        conversions = {
-            role: [self._conversion(channel, role, role is roles[0]) for channel in chosen[role.name]]
-            for role in roles
-            if role.name in chosen
-        }
-        channels = list(dict.fromkeys(channel for picked in chosen.values() for channel in picked))
+        chosen = choose(self.layout.channels, roles, self.named, self._bare_role)
+        factors: dict[Role, list[tuple[float, str | None]]] = {}
+        for role in (role for role in roles if role.name in chosen):
+            with self._unless_optional(role):
+                factors[role] = [self._conversion(channel, role, role is roles[0]) for channel in chosen[role.name]]
+        channels = list(dict.fromkeys(channel for role in factors for channel in chosen[role.name]))
         logged, self.time_forms = scan(self.sheet, self.header, self.layout, channels, self._settled())
         result = {}
-        for role, factors in conversions.items():
-            parts = [
-                replace(logged[channel], values=logged[channel].values * factor, unit=unit)
-                for channel, (factor, unit) in zip(chosen[role.name], factors, strict=True)
-            ]
-            if len({parse_unit(part.unit or "") or part.unit for part in parts}) > 1:
-                units = " and ".join(f"{part.name} in {part.unit or 'no unit'}" for part in parts)
-                raise InputError(f"{units} cannot be summed. Give --unit if they are in the same one.")
-            series = total(parts) if len(parts) > 1 else parts[0]
-            if role is roles[0] or _is_flow(series.unit):
-                series = replace(series, values=np.multiply(series.values, self._source.scale))
-            remarks = dict.fromkeys((*self._remarks, *series.remarks, *findings(series)))
-            result[role.name] = replace(series, remarks=tuple(remarks))
-        return result
+        for role in factors:
+            with self._unless_optional(role):
+                parts = [
+                    replace(part, values=part.values * factor, unit=unit)
+                    for part, (factor, unit) in zip(map(logged, chosen[role.name]), factors[role], strict=True)
+                ]
+                series = total(parts)
+                scale = self._source.scale if role is roles[0] or dimension_of(series.unit) == "flow" else 1.0
+                result[role.name] = replace(series, values=series.values * scale)
+        return {
+            role: replace(series, remarks=tuple(dict.fromkeys((*self._remarks, *series.remarks, *findings(series)))))
+            for role, series in result.items()
+        }
+
+    @contextmanager
+    def _unless_optional(self, role: Role) -> Iterator[None]:
+        """A column that nobody asked for is no reason to refuse a log."""
+        try:
+            yield
+        except InputError as error:
+            if role.required or role.name in self.named:
+                raise
+            self._remarks.append(f"The {role.name} is left out. {error}")
 
     def _settled(self) -> Settled:
         source, time_unit = self._source, None
@@ -174,11 +179,6 @@ class Log:
             raise InputError(f"{channel.name} states no unit. Give it, such as {option}.")
         self._remarks.append(f"{channel.name} states no unit, and is taken to be in {target} (see --unit).")
         return 1.0, target
-
-
-def _is_flow(text: str | None) -> bool:
-    unit = parse_unit(text or "")
-    return unit is not None and unit.dimension == "flow"
 
 
 def read_columns(source: LogSource, roles: Sequence[Role]) -> dict[str, Series]:

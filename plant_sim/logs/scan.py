@@ -1,8 +1,8 @@
 """One pass over a log's rows, for the channels that were chosen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import Channel, Layout, is_bad
 from headworks.plant_sim.logs.clocks import Clock
-from headworks.plant_sim.logs.header import Header
+from headworks.plant_sim.logs.header import Header, is_split_number, second_header
 from headworks.plant_sim.logs.numbers import Array, Notation, NumberColumn, is_number
 from headworks.plant_sim.logs.series import Series, count
 from headworks.plant_sim.logs.sheet import SPACES, Row, Sheet, column
@@ -54,13 +54,13 @@ class _Cells:
 
 def scan(
     sheet: Sheet, header: Header, layout: Layout, channels: Sequence[Channel], settled: Settled
-) -> tuple[dict[Channel, Series], dict[Clock, str]]:
-    """Each channel in its own unit, and how the times were read."""
+) -> tuple[Callable[[Channel], Series], dict[Clock, str]]:
+    """A function that gives each channel in its own unit, or raises its own error; and how the times were read."""
     clocks = {channel.clock: _collector(channel.clock, header, settled) for channel in channels if channel.clock}
     cells = {c: _Cells(NumberColumn(c.name, settled.notation, parse_unit(c.unit or ""))) for c in channels}
     wanted = {channel.tag for channel in channels}
     for piece in sheet.pieces(header.first_row):
-        rows = _data_rows(piece, header, next(iter(clocks)), sheet.separator)
+        rows = _data_rows(piece, header, next(iter(clocks)), sheet)
         tags = layout.tags(rows)
         if layout.tag_columns:
             rows = [row for row, tag in zip(rows, tags, strict=True) if tag in wanted]
@@ -77,11 +77,11 @@ def scan(
     remarks: list[str] = []
     times = {clock: collector.finish(remarks) for clock, collector in clocks.items()}
     zones = {clock: zone_in(clock.hints) or settled.zone for clock in clocks}
-    series = {
-        channel: _series(channel, collected, times[channel.clock], zones[channel.clock], list(remarks))
-        for channel, collected in cells.items()
-        if channel.clock
-    }
+
+    def series(channel: Channel) -> Series:
+        assert channel.clock
+        return _series(channel, cells[channel], times[channel.clock], zones[channel.clock], list(remarks))
+
     return series, {clock: _form(times[clock], zones[clock]) for clock in clocks}
 
 
@@ -97,7 +97,7 @@ def _form(times: Times, zone: tzinfo | None) -> str:
     return f"{times.form}; in {zone or 'UTC (see --timezone)'}"
 
 
-def _data_rows(rows: list[Row], header: Header, clock: Clock, separator: str) -> list[Row]:
+def _data_rows(rows: list[Row], header: Header, clock: Clock, sheet: Sheet) -> list[Row]:
     """Drop the header where exports were joined, and refuse one that gives the columns another meaning."""
     at = clock.columns[0]
     name = header.names[at] if at < len(header.names) else ""
@@ -106,16 +106,13 @@ def _data_rows(rows: list[Row], header: Header, clock: Clock, separator: str) ->
             again = at < len(row) and row[at].strip(' \ufeff"') == name and not any(map(is_number, row))
             names = [fold(cell.strip('\ufeff"')) for cell in row if cell.strip()]
             if again and len(names) > 1 and names != [fold(cell) for cell in header.names if cell]:
-                raise InputError(
-                    f"A second header, {', '.join(row)[:80]}, differs from the first. Split the file there."
-                )
-    if separator == SPACES:  # an empty cell leaves no trace, so the cells after it would move left
-        width, keep = len(header.headings), clock.columns[-1] + 1
-        return [row if len(row) >= width else row[:keep] for row in rows]
-    if separator == "," and len(header.names) > 1:  # an unquoted 1,234.5 would be read as 1
-        width = max(len(header.names), sorted(map(len, header.sample))[len(header.sample) // 2])
-        keep = clock.columns[-1] + 1
-        return [row[:keep] if len(row) > width and is_number(row[width]) else row for row in rows]
+                raise second_header(row)
+    keep = clock.columns[-1] + 1
+    if sheet.separator == SPACES:  # an empty cell leaves no trace, so the cells after it would move left
+        return [row if len(row) >= len(header.headings) else row[:keep] for row in rows]
+    width = len(header.names)
+    if sheet.commas_part_cells and width > 1 and max(map(len, rows)) > width:
+        return [row[:keep] if is_split_number(row, width) else row for row in rows]
     return rows
 
 
@@ -133,7 +130,7 @@ def _series(channel: Channel, cells: _Cells, times: Times, zone: tzinfo | None, 
     times_s = local_s.copy() if offset_s is None else local_s - offset_s
     if times.dated and (offset_s is None or np.isnan(offset_s).any()):
         bare = slice(None) if offset_s is None else np.isnan(offset_s)
-        times_s[bare] = to_utc(local_s[bare], zone, remarks) if zone not in (None, UTC) and zone else local_s[bare]
+        times_s[bare] = to_utc(local_s[bare], zone, remarks) if zone else local_s[bare]
     back = np.flatnonzero(np.diff(times_s) < 0)
     if back.size:
         remarks.append(_order_remark(times_s, back, times.dated and zone is None and offset_s is None))

@@ -7,9 +7,10 @@ import numpy as np
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.numbers import Array
+from headworks.plant_sim.logs.units import parse_unit
 from headworks.plant_sim.logs.zones import when
 
-_GAP_STEPS = 3
+_GAP_STEPS = 1.9
 _FROZEN_S, _FROZEN_ROWS = 3 * 3600.0, 12
 
 
@@ -56,6 +57,11 @@ def count(number: int, thing: str) -> str:
 def total(parts: Sequence[Series]) -> Series:
     """The sum. It is unreadable wherever a part is, and parts with times of their own are interpolated."""
     first = parts[0]
+    if len(parts) == 1:
+        return first
+    if len({parse_unit(part.unit or "") or part.unit for part in parts}) > 1:
+        units = " and ".join(f"{part.name} in {part.unit or 'no unit'}" for part in parts)
+        raise InputError(f"{units} cannot be summed. Give --unit if they are in the same one.")
     name, remarks = " + ".join(part.name for part in parts), [remark for part in parts for remark in part.remarks]
     if all(np.array_equal(part.times_s, first.times_s) for part in parts):
         times_s, values = first.times_s, np.sum([part.values for part in parts], axis=0)
@@ -85,7 +91,7 @@ def findings(series: Series) -> list[str]:
         return []
     found = []
     steps = np.diff(times_s)
-    gaps = np.flatnonzero(steps > (_GAP_STEPS - 0.5) * np.median(steps))
+    gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps))
     if gaps.size:
         worst = gaps[np.argmax(steps[gaps])]
         found.append(
@@ -95,9 +101,8 @@ def findings(series: Series) -> list[str]:
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     ends = np.append(starts[1:], len(values)) - 1
     lengths_s = times_s[ends] - times_s[starts]
-    long_enough = (lengths_s >= _FROZEN_S) & (ends - starts >= 5) | (lengths_s > (times_s[-1] - times_s[0]) / 10) & (
-        ends - starts >= _FROZEN_ROWS
-    )
+    hours_long = (lengths_s >= _FROZEN_S) & (ends - starts >= 5)
+    long_enough = hours_long | ((lengths_s > (times_s[-1] - times_s[0]) / 4) & (ends - starts >= _FROZEN_ROWS))
     if (frozen := np.flatnonzero(long_enough)).size:
         worst = frozen[np.argmax(lengths_s[frozen])]
         found.append(

@@ -41,6 +41,11 @@ class Sheet:
     description: str
     separator: str
     source: Callable[[], Generator[list[Row]]]
+    is_text: bool = True
+
+    @property
+    def commas_part_cells(self) -> bool:
+        return self.is_text and self.separator == ","
 
     @cached_property
     def head(self) -> list[Row]:
@@ -115,9 +120,8 @@ def _encoding(path: Path, asked: str | None) -> str:
 
 def _code_page(block: bytes) -> str:
     """Statistics cannot tell code pages apart by a few accents, so they are asked only about whole words."""
-    if block.decode("utf-8", "ignore").encode().decode("ascii", "replace").count("\ufffd") > 0.8 * len(
-        re.findall(rb"[\x80-\xff]", block)
-    ):
+    high_bytes = len(re.findall(rb"[\x80-\xff]", block))
+    if block.decode("utf-8", "replace").count("\ufffd") < high_bytes / 5:
         return "utf-8"  # with a little damage
     if re.search(rb"m\xfc/|\xf8C\b", block):
         return "cp850"
@@ -154,11 +158,12 @@ def _separator(lines: list[str]) -> str:
         return sum(len(row) > 1 and sum(bool(is_number(c) or stamp_kind(c)) for c in row[:50]) > 1 for row in rows)
 
     counts = {separator: understood(separator) for separator in _SEPARATORS}
-    if not any(counts.values()) or counts[SPACES] == max(counts.values()):
-        # With no number at all, the marks alone must tell, so that the message can be about the cells.
-        marked = [mark for mark in "\t;|" if sum(mark in line for line in lines) > len(lines) / 2]
-        if marked:
-            return marked[0]
+    if counts[SPACES] == max(counts.values()):
+        # Spaces part every date from its time. Where few values are numbers, that must not outweigh a real separator.
+        for mark in "\t;|,":
+            header_has_it = any(mark in line and not re.search(r"\d{3}", line) for line in lines[:20])
+            if sum(mark in line for line in lines) > len(lines) / 2 and (mark != "," or header_has_it):
+                return mark
     return next(separator for separator, count in counts.items() if count >= max(counts.values()) / 10)
 
 

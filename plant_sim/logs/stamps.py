@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import date
 from functools import lru_cache
 
@@ -19,7 +20,7 @@ _ZONE_HOURS = {
 _ZONE = re.compile(rf"({'|'.join(_ZONE_HOURS)})? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 _HALF = r"[ap]\.?\s?m\b\.?"
 _CLOCK = re.compile(
-    rf"(\d{{1,5}}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)?(?:$|\s*({_HALF})?(?:\s*(?:h|uhr)\b)?"
+    rf"(?!(?<=[a-z])\d{{4}}:)(?<!\d)(\d{{1,5}}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)?(?:$|\s*({_HALF})?(?:\s*(?:h|uhr)\b)?"
     rf"(?:\s*\(?((?:{'|'.join(_ZONE_HOURS)})?(?: ?[+-]\d\d?(?::?\d\d)?)?)\)?(?![\w./-]))?)",
     re.IGNORECASE,
 )
@@ -72,6 +73,8 @@ def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day in a cell, in whichever order they stand. Either may be empty."""
     if len(text) > 64:
         return "?", ""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
     if clock := _CLOCK.search(text):
         return text[: clock.start()] + text[clock.end() :], clock[0]
     text = text.strip()
@@ -118,7 +121,7 @@ def parse_date(text: str) -> tuple[int, int, int]:
     if len(words) == 1 and words[0] in _MONTH and len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         certain = _ordinal(year, str(_MONTH[words[0]]), day)
-    elif words or len(numbers) != 3 or text.strip(" ,").count(",") > ("," in text and not text[:1].isdigit()):
+    elif words or len(numbers) != 3 or re.search(r"\d,\d", text):
         return NO_DATE
     elif len(numbers[0]) == 4:
         certain = _ordinal(*numbers)

@@ -1,6 +1,7 @@
 """A plain table with no time column, such as a basin's levels and volumes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ def _columns(sheet: Sheet, roles: Sequence[Role]) -> list[Array]:
     channels = find_layout(sheet, header, []).channels
     if header.names or len(channels) != len(roles):
         try:
-            chosen = choose(channels, roles, {})
+            chosen = choose(channels, [replace(role, unlike=("area",)) for role in roles], {})
         except Undecided:
             wanted = ",".join(f"{role.name}_{role.unit}" for role in roles)
             raise InputError(f"Its columns should be called {wanted}, not {listing(channels)}.") from None
@@ -52,13 +53,13 @@ def _columns(sheet: Sheet, roles: Sequence[Role]) -> list[Array]:
             columns.append(numbers.finish([]) * _factor(channel, role))
         except Ambiguous as error:
             raise InputError(f"{error.cause} Write the numbers without marks between the thousands.") from None
-    known = np.isfinite(columns)
-    for at in np.flatnonzero(known.any(axis=0) & ~known.all(axis=0)):
+    known = np.isfinite(np.array(columns))
+    whole = np.asarray(known.all(axis=0))
+    for at in np.flatnonzero(known.any(axis=0) & ~whole):
         # A footer such as "Total, 5400" is no point of the table; a hole among the points is a mistake.
-        if known.all(axis=0)[at:].any() or known[0, at]:
-            cells = ", ".join(rows[at])[:60]
-            raise InputError(f"Row {header.first_row + at + 1} ({cells}) lacks a number.")
-    return [values[known.all(axis=0)] for values in columns]
+        if whole[at:].any() or known[0, at]:
+            raise InputError(f"Row {header.first_row + at + 1} ({', '.join(rows[at])[:60]}) lacks a number.")
+    return [values[whole] for values in columns]
 
 
 def _factor(channel: Channel, role: Role) -> float:

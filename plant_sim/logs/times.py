@@ -93,8 +93,9 @@ class WrittenTimes:
 
     def _settle(self, readings: NDArray[np.int64], rows: NDArray[np.int64], remarks: list[str]) -> tuple[str, str]:
         """The order of day, month and year, and the reason for it."""
-        texts = [text.strip(" ,T") for text, dated in zip(self._dates, readings.any(axis=1), strict=True) if dated]
-        rows, readings = rows[readings.any(axis=1)], readings[readings.any(axis=1)]
+        dated = np.flatnonzero(readings.any(axis=1))
+        texts = [text.strip(" ,T") for text in self._dates if any(parse_date(text))]
+        rows, readings = rows[dated], readings[dated]
         if (readings == readings[:, :1]).all():
             return "ymd", ""
         days = dict(zip(ORDERS, readings.T, strict=True))
@@ -204,9 +205,9 @@ class NumericTimes:
                     remarks.append(f"Times such as {known[0]:g} are read as spreadsheet days (see --unit time=UNIT).")
                 seconds = start_s + counts * size_s
                 seconds[~(np.abs(seconds - 3e9) < 4e9)] = np.nan
-                # Spreadsheet days are often saved with five decimals, which is 0.9 s.
-                return Times(np.round(seconds, 0 if size_s == DAY_S else 3), None if spreadsheet else
-                             np.zeros(len(counts)), True, form)  # fmt: skip
+                # Spreadsheet days are often saved with five decimals, which is 0.9 s. They are local time.
+                seconds = np.round(seconds, 0 if size_s == DAY_S else 3)
+                return Times(seconds, None if spreadsheet else np.zeros(len(counts)), True, form)
         if self._unit:
             seconds = np.round(counts * self._unit.size, 3)
             return Times(

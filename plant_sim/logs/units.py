@@ -90,6 +90,11 @@ def parse_unit(text: str) -> Unit | None:
     return None
 
 
+def dimension_of(text: str | None) -> str | None:
+    unit = parse_unit(text or "")
+    return unit.dimension if unit else None
+
+
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's name without its unit, and the unit as written. A unit in brackets need not be a known one."""
     brackets = [match for match in _BRACKETED.finditer(name) if match[1].strip()]
@@ -107,7 +112,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
                 return (bare[:start].removesuffix(" in ").rstrip(" _,;:./") + bare[end:]).strip(), unit.text
     if brackets and (brackets[-1][0][0] == "[" or re.search(r"[/%°]|^(m?A|V|Hz|\w?Pa|m?bar|psi)$", brackets[-1][1])):
         return bare, brackets[-1][1].strip()
-    return (bare[:-1].strip(" _"), "%") if bare.endswith("%") else (name, None)
+    other = re.fullmatch(r"(.*?)[ _]*(% ?\w*|°[CF]|(?<=[ _])(?:m/s|ft/s|fps|m2|m²|pct|percent))", bare)
+    return (other[1], other[2]) if other and other[1] else (name, None)
 
 
 def _stands_as_unit(unit: Unit, name: str, start: int, end: int) -> bool:

@@ -21,7 +21,7 @@ def workbook_sheets(path: Path) -> dict[str, Sheet]:
     with _opened(path) as book:
         names = [sheet.title for sheet in book.worksheets]
     # Cells that a spreadsheet holds as numbers are written with a point, as in a comma-separated file.
-    return {name: Sheet(f"xlsx workbook, sheet {name}", ",", partial(_rows, path, name)) for name in names}
+    return {name: Sheet(f"xlsx workbook, sheet {name}", ",", partial(_rows, path, name), False) for name in names}
 
 
 @contextmanager

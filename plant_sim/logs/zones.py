@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+from numpy.typing import NDArray
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.numbers import Array
@@ -65,13 +66,13 @@ def to_utc(local_s: Array, zone: tzinfo, remarks: list[str]) -> Array:
                 f"{when(local_s[skipped[0]])} does not exist in {zone}. If the logger ignores daylight saving, "
                 "give --timezone as an offset, such as +01:00."
             )
-    return local_s - offsets
+    return np.asarray(local_s - offsets)
 
 
-def _second_pass(times_s: Array) -> np.ndarray:
+def _second_pass(times_s: Array) -> NDArray[np.bool_]:
     back = np.flatnonzero(np.diff(times_s) < 0)
     if len(back) == 1:
-        return np.arange(len(times_s)) > back[0]
+        return np.arange(len(times_s)) > int(back[0])
     # Sorted by local time, or shuffled: only a time that comes again can be of the second pass.
     again = np.ones(len(times_s), dtype=bool)
     again[np.unique(times_s, return_index=True)[1]] = False
