@@ -7,10 +7,11 @@ from fastapi.exceptions import RequestValidationError
 from typing_extensions import TypedDict
 
 from headworks.control.errors import InputError
+from headworks.gateway.historian.database import Unavailable
 from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.web.callers import Unauthenticated
 from headworks.gateway.web.context import Context
-from headworks.gateway.web.routes import alarms, assets, monitoring, session, tags
+from headworks.gateway.web.routes import alarms, assets, history, monitoring, session, tags
 from headworks.gateway.web.shapes import Json
 
 _STATUS = {
@@ -45,10 +46,15 @@ def create_app(context: Context) -> FastAPI:
         redirect_slashes=False,
         responses={"4XX": {"model": ErrorJson, "description": "Refused, with the reason."}},
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={Refused: _refused, InputError: _unusable, RequestValidationError: _malformed},
+        exception_handlers={
+            Refused: _refused,
+            InputError: _unusable,
+            Unavailable: _unavailable,
+            RequestValidationError: _malformed,
+        },
     )
     app.state.context = context
-    for subject in (tags, alarms, session, monitoring, assets):
+    for subject in (tags, alarms, history, session, monitoring, assets):
         app.include_router(subject.router)
     return app
 
@@ -63,6 +69,10 @@ async def _refused(request: Request, refusal: Refused) -> Json:
 
 async def _unusable(request: Request, error: InputError) -> Json:
     return Json({"detail": str(error)}, 422)
+
+
+async def _unavailable(request: Request, error: Unavailable) -> Json:
+    return Json({"detail": f"History cannot be read now: {error}"}, 503)
 
 
 async def _malformed(request: Request, error: RequestValidationError) -> Json:

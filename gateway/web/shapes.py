@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 
+from fastapi import Path
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from headworks.gateway.alarms.model import AlarmState
 from headworks.gateway.events import Event
-from headworks.gateway.tags import Sample, Tag, Type, Value
+from headworks.gateway.historian import text
+from headworks.gateway.tags import Sample, Tag, Value
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+TagPath = Annotated[str, Path(description="LOOP.TAG", examples=["Basin.LevelSetpoint"])]
 
 
 class Body(BaseModel):
@@ -27,6 +28,10 @@ class SampleJson(TypedDict):
     value: Value | None
     quality: str
     time: str
+
+
+class RowJson(SampleJson):
+    tag: str
 
 
 class TagJson(TypedDict):
@@ -85,16 +90,12 @@ class Json(JSONResponse):
         return encode(content)
 
 
-@lru_cache(maxsize=256)  # the samples of one scan share their time
-def iso(time_us: int) -> str:
-    return (_EPOCH + timedelta(microseconds=time_us)).isoformat(timespec="microseconds").replace("+00:00", "Z")
+iso = lru_cache(maxsize=256)(text.iso)  # the samples of one scan share their time
 
 
 def sample_json(tag: Tag, sample: Sample) -> SampleJson:
-    value = sample.value
-    if tag.type is Type.TIME and isinstance(value, float | int):
-        value = iso(round(value * 1e6))
-    return {"value": value, "quality": sample.quality.name.title(), "time": iso(sample.time_us)}
+    value, quality, time_us = sample
+    return {"value": text.plain(value, tag.type), "quality": quality.name.lower(), "time": iso(time_us)}
 
 
 def samples_json(tags: Mapping[str, Tag], samples: Mapping[str, Sample]) -> dict[str, SampleJson]:
@@ -120,7 +121,7 @@ def tag_json(tag: Tag, stored: bool) -> TagJson:
 def alarm_json(state: AlarmState) -> AlarmJson:
     return {
         "alarm": state.path,
-        "priority": state.alarm.priority.name.title(),
+        "priority": state.alarm.priority.name.lower(),
         "message": state.alarm.message,
         "watches": f"{state.group}.{state.alarm.watch}",
         "active": state.active,

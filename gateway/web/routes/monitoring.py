@@ -63,7 +63,7 @@ class _Metrics(Collector):
         active = GaugeMetricFamily("headworks_alarm_active", "1 while active and not hidden.", labels=labels)
         waiting = GaugeMetricFamily("headworks_alarm_unacknowledged", "1 until acknowledged.", labels=labels)
         for state in self._core.alarms.states.values():
-            names = [state.group, state.alarm.name, state.alarm.priority.name.title()]
+            names = [state.group, state.alarm.name, state.alarm.priority.name.lower()]
             active.add_metric(names, state.active and not state.hidden)
             waiting.add_metric(names, not state.acknowledged and not state.hidden)
         yield from (active, waiting)

@@ -2,23 +2,21 @@
 
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, HTTPException, Path, Request
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.web.context import CALLER, Caller, Given
-from headworks.gateway.web.shapes import Body, Json, SampleJson, TagJson, sample_json, samples_json, tag_json
+from headworks.gateway.web.shapes import Body, Json, SampleJson, TagJson, TagPath, sample_json, samples_json, tag_json
 from headworks.gateway.web.stream import MAX_STREAMS
 
 VERSION = version("headworks")
 
 router = APIRouter(prefix="/api", tags=["tags"], dependencies=[CALLER])
-
-TagPath = Annotated[str, Path(description="LOOP.TAG", examples=["Basin.LevelSetpoint"])]
 
 
 class Write(Body):

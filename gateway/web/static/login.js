@@ -1,0 +1,52 @@
+// Logging in and out.
+
+import { request } from "./api.js";
+import { ask } from "./dialog.js";
+import { button, el, field, notify, panel } from "./dom.js";
+import { reconnect, state } from "./store.js";
+
+function credentials() {
+  const name = el("input", { autocomplete: "username", autocapitalize: "none", required: true });
+  const password = el("input", { type: "password", autocomplete: "current-password", required: true });
+  async function logIn() {
+    const body = { user: name.value, password: password.value };
+    password.value = "";
+    password.focus();
+    await request("POST", "session", { body });
+    reconnect();
+  }
+  return [[field("User", name), field("Password", password)], logIn];
+}
+
+/** The page of a gateway that shows nothing without a login. */
+export function loginPage() {
+  const { login_refused } = state.session;
+  if (login_refused) return el("div.login", {}, panel("Log in", el("p.refusal", {}, login_refused)));
+  const [fields, logIn] = credentials();
+  const refusal = el("p.refusal", { role: "alert" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    refusal.textContent = "";
+    logIn().catch((error) => (refusal.textContent = error.message));
+  };
+  const form = el("form", { onsubmit }, fields, refusal, el("button.primary", { type: "submit" }, "Log in"));
+  const hint = el("p.note", {}, "Accounts are made on the gateway's computer, with ", el("code", {}, "headworks user add"), ".");
+  queueMicrotask(() => form.querySelector("input").focus());
+  return el("div.login", {}, panel("Log in", form, hint));
+}
+
+function askToLogIn() {
+  const [content, act] = credentials();
+  ask({ title: "Log in", content, confirm: "Log in", act });
+}
+
+const logOut = () => request("DELETE", "session").then(reconnect, (error) => notify(error.message));
+
+export function userControls() {
+  const { user, role, login_refused } = state.session ?? {};
+  if (!role) return [];
+  return [
+    el("span", {}, user ?? "Anonymous", el("small", {}, role)),
+    user ? button("Log out", logOut) : !login_refused && button("Log in", askToLogIn),
+  ];
+}

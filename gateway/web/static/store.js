@@ -1,0 +1,108 @@
+// What the screen knows of the gateway, and the parts of the page that follow it.
+
+const SILENCE_MS = 5000;
+const ROLES = ["viewer", "operator", "engineer"];
+
+export const state = {
+  connected: null, // until the first attempt has ended
+  session: null,
+  plant: null,
+  tags: {},
+  alarms: [],
+  status: null,
+  events: [], // those of the latest frame only
+  epoch: 0, // counts connections: what was fetched under an earlier one may have a hole
+};
+
+const followers = new Map();
+let port = null;
+let heardMs = 0;
+
+/** Run `update` now and after each piece of news, for as long as `node` is in the page. Returns `node`. */
+export function live(node, update) {
+  followers.set(() => update(node), node);
+  update(node);
+  return node;
+}
+
+/** Like `live`, but fills `node` anew only when `key()` has changed, which keeps focus and selections alive. */
+export function keyed(node, key, content) {
+  let shown;
+  return live(node, () => {
+    const wanted = JSON.stringify([key()]);
+    if (wanted === shown) return;
+    shown = wanted;
+    const hadFocus = node.contains(document.activeElement);
+    node.replaceChildren(...[content()].flat().filter(Boolean));
+    if (hadFocus) (node.querySelector("button:enabled") ?? document.querySelector("main")).focus({ preventScroll: true });
+  });
+}
+
+export function refresh() {
+  for (const [update, node] of [...followers]) {
+    if (node.isConnected) update();
+    else followers.delete(update);
+  }
+}
+
+function take({ tags, ...news }) {
+  heardMs = performance.now();
+  if (news.plant && state.plant && news.plant.version !== state.plant.version) location.reload();
+  if (news.plant) state.epoch += 1;
+  Object.assign(state.tags, tags);
+  Object.assign(state, { events: [] }, news);
+  refresh();
+}
+
+function openLink() {
+  const url = new URL("link.js", import.meta.url);
+  const worker = window.SharedWorker ? new SharedWorker(url) : new Worker(url);
+  port = worker.port ?? worker;
+  port.onmessage = ({ data }) => take(data);
+}
+
+function closeLink() {
+  port.postMessage("leave");
+  port.terminate?.();
+}
+
+export function connect() {
+  openLink();
+  addEventListener("pagehide", closeLink);
+  // A tablet that sleeps may lose the worker itself, and then nobody reports the loss.
+  setInterval(() => {
+    if (performance.now() - heardMs < SILENCE_MS) return;
+    take({ connected: false });
+    closeLink();
+    openLink();
+  }, 1000);
+  heardMs = performance.now();
+}
+
+export const reconnect = () => port.postMessage("reconnect");
+
+export const groupOf = (path) => path.slice(0, path.indexOf("."));
+export const nameOf = (path) => path.slice(path.indexOf(".") + 1);
+export const declared = (path) => state.plant?.tags[path];
+export const valueOf = (path) => state.tags[path]?.value ?? null;
+
+/** The gateway's clock, which a tablet's own may be far from. */
+export const nowMs = () => Date.parse(state.status.time);
+
+/** The paths of a group's tags, in the order of their declaration. */
+export function pathsOf(group, wanted = () => true) {
+  const { tags } = state.plant;
+  return Object.keys(tags).filter((path) => groupOf(path) === group && wanted(tags[path], nameOf(path)));
+}
+
+/** A sample's quality as it must be shown: nothing is Good while nobody renews it. */
+export function qualityOf(path) {
+  const quality = state.tags[path]?.quality ?? "waiting";
+  const frozen = !state.connected || state.status?.stalled.includes(groupOf(path));
+  return frozen && (quality === "good" || quality === "uncertain") ? "stale" : quality;
+}
+
+export const hasRole = (role) => ROLES.indexOf(state.session?.role) >= ROLES.indexOf(role);
+
+/** The alarms that call for an operator, most pressing first. */
+export const standingAlarms = () => state.alarms.filter((alarm) => !alarm.suppressed && !alarm.shelved_until);

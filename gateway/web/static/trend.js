@@ -1,0 +1,148 @@
+// A loop's live trend: history, then samples as they come, then what the controller plans.
+
+import { trends } from "./api.js";
+import { byUnit, chart, pen } from "./chart.js";
+import { el, select, setText } from "./dom.js";
+import { duration, words } from "./format.js";
+import { declared, live, nameOf, nowMs, pathsOf, qualityOf, state, valueOf } from "./store.js";
+
+const SPANS_S = [60, 300, 1800, 7200, 6 * 3600, 86400, 7 * 86400, 30 * 86400];
+const POINTS = 600;
+const REDRAW_MS = 950;
+const RETRY_MS = 5000;
+
+const chosenSpans = new Map();
+
+/** The past of some tags over a moving window of wall-clock time. */
+class Recording {
+  constructor(paths, windowMs) {
+    this.windowMs = windowMs;
+    this.points = new Map(paths.map((path) => [path, []]));
+    this.problem = "";
+    this.dueMs = 0;
+  }
+
+  follow() {
+    if (this.epoch !== state.epoch) {
+      this.epoch = state.epoch;
+      this.dueMs = 0;
+      for (const points of this.points.values()) if (points.length) points.push([points.at(-1)[0] + 1, null]);
+    }
+    for (const [path, points] of this.points) this.append(path, points);
+    if (performance.now() >= this.dueMs) this.fetch();
+  }
+
+  append(path, points) {
+    const value = ["good", "uncertain"].includes(qualityOf(path)) ? valueOf(path) : null;
+    const ms = declared(path).stepped ? nowMs() : Date.parse(state.tags[path].time); // a stepped value holds until it changes
+    if (ms <= points.at(-1)?.[0]) return;
+    // The newest point gives way to the next until it is far enough from the one before, which bounds their number.
+    const [before, last] = points.slice(-2);
+    if (last && last[0] - before[0] < this.windowMs / POINTS && [before[1], last[1], value].every((v) => v !== null)) points.pop();
+    points.push([ms, value]);
+    while (points[1]?.[0] < ms - this.windowMs) points.shift();
+  }
+
+  async fetch() {
+    this.dueMs = Infinity;
+    const stored = [...this.points.keys()].filter((path) => declared(path).stored);
+    try {
+      for (const [path, past] of await trends(stored, nowMs() - this.windowMs, nowMs(), POINTS)) {
+        while (past.at(-1)?.[1] === null) past.pop(); // the last moments are not stored yet, which is no gap
+        const untilMs = past.at(-1)?.[0] ?? 0;
+        this.points.set(path, [...past, ...this.points.get(path).filter(([ms]) => ms > untilMs)]);
+      }
+      this.problem = "";
+    } catch (error) {
+      this.problem = `No history: ${error.message}`;
+      this.dueMs = performance.now() + RETRY_MS;
+    }
+  }
+}
+
+/** Turns a wall-clock time into the plant's, which a simulation runs faster. */
+function plantClock(loop, speed) {
+  const { value, time } = state.tags[`${loop}.PlantTime`];
+  if (speed === 1 || !value) return (ms) => ms;
+  const [plantMs, wallMs] = [Date.parse(value), Date.parse(time)];
+  return (ms) => plantMs + (ms - wallMs) * speed;
+}
+
+/** An axis that holds still: round limits, and never so narrow that noise looks like an event. */
+function steadyRange(values, tag) {
+  if (!values.length) return tag.range;
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const least = tag.range ? (tag.range[1] - tag.range[0]) / 50 : 1;
+  const span = Math.max(high - low, least);
+  const step = 10 ** Math.floor(Math.log10(span / 2.5));
+  const margin = (1.15 * span - (high - low)) / 2;
+  return [Math.floor((low - margin) / step) * step, Math.ceil((high + margin) / step) * step];
+}
+
+const measurementOf = (path) => path.match(/(.+)Setpoint$/)?.[1];
+
+function view(loop, { paths, band }, recording, spanS, speed) {
+  const toPlant = plantClock(loop, speed);
+  const plans = pathsOf(loop, (tag) => tag.continues).filter((path) => qualityOf(path) === "good" && valueOf(path)?.length);
+  const aheadS = (plans.length && valueOf(`${loop}.PlanTimes`)) || [];
+  const plannedMs = toPlant(Math.max(...plans.map((path) => Date.parse(state.tags[path].time))));
+  const now = toPlant(nowMs());
+  const [fromMs, toMs] = [now - spanS * 1000, now + Math.max(Math.min(aheadS.at(-1) ?? 0, 2 * spanS), spanS / 20) * 1000];
+
+  function lines(path, line) {
+    const tag = declared(path);
+    const past = { name: words(path), tag, line, points: recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]) };
+    const plan = plans.find((candidate) => declared(candidate).continues === nameOf(path));
+    if (!plan) return [past];
+    const points = aheadS.map((seconds, i) => [plannedMs + seconds * 1000, valueOf(plan)[i] ?? null]);
+    return [past, { name: words(plan), tag, line, points, ahead: true }];
+  }
+
+  const panels = byUnit(paths, declared).map((group) => {
+    const measured = group.filter((path) => !group.includes(measurementOf(path)));
+    const penOf = (path) =>
+      measured.includes(path) ? pen(measured.indexOf(path)) : { ...penOf(measurementOf(path)), width: 1, dash: "9px,5px" };
+    const all = group.flatMap((path) => lines(path, penOf(path)));
+    const tag = declared(group[0]);
+    const limits = band && declared(band[0]).unit === tag.unit && band.map(valueOf);
+    const values = all.flatMap(({ points }) => points.filter(([ms]) => ms <= toMs).map(([, value]) => value));
+    return { lines: all, band: limits, range: steadyRange([...values, ...(limits || [])].filter((value) => value !== null), tag) };
+  });
+  return { panels, fromMs, toMs, nowMs: now };
+}
+
+/** Long enough to match the plan, or else to hold some hundreds of scans. */
+function defaultSpan(loop) {
+  const wantedS = Math.max((valueOf(`${loop}.PlanTimes`)?.at(-1) ?? 0) / 3, 150 * state.plant.loops[loop].scan_s);
+  return SPANS_S.find((seconds) => seconds >= wantedS) ?? SPANS_S.at(-1);
+}
+
+/** `content` is {paths, band}: the tags to draw, and optionally the two that bound a shaded band. */
+export function trendPanel(loop, content) {
+  if (!content.paths.length) return null;
+  const [node, draw] = chart(`Trend of ${content.paths.map(words).join(", ")}`);
+  const note = el("span.note");
+  let recording = null;
+  let drawnMs = -Infinity;
+
+  function update() {
+    const [spanS, speed] = [Number(choice.value), valueOf(`${loop}.Speed`) ?? 1];
+    const windowMs = (spanS * 1000) / speed;
+    if (recording?.windowMs !== windowMs) [recording, drawnMs] = [new Recording(content.paths, windowMs), -Infinity];
+    if (state.connected) recording.follow();
+    setText(note, recording.problem || (speed === 1 ? "" : "Times are on the simulated plant's clock."));
+    if (document.hidden || performance.now() - drawnMs < REDRAW_MS) return;
+    drawnMs = performance.now();
+    draw(view(loop, content, recording, spanS, speed));
+  }
+
+  const onchange = () => {
+    chosenSpans.set(loop, Number(choice.value));
+    update();
+  };
+  const spans = SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]);
+  const choice = select(spans, chosenSpans.get(loop) ?? defaultSpan(loop), { "aria-label": "Time span", onchange });
+  const more = el("a", { href: `#/history?${new URLSearchParams(content.paths.map((path) => ["tag", path]))}` }, "Open in History");
+  const heading = el("div.heading", {}, el("h2", {}, "Trend"), note, more, choice);
+  return live(el("section.panel", { "aria-label": "Trend" }, heading, node), update);
+}

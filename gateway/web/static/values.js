@@ -1,0 +1,45 @@
+// A tag's live value, with its quality and its alarm beside it.
+
+import { el, setAttribute, setText } from "./dom.js";
+import { capital, text, unitOf, words } from "./format.js";
+import { declared, keyed, live, qualityOf, standingAlarms, valueOf } from "./store.js";
+
+const PRIORITIES = ["urgent", "high", "medium", "low"];
+
+/** A priority's own shape, number and colour. It blinks until acknowledged, and is hollow once cleared. */
+export function alarmMark({ priority, acknowledged, active }) {
+  const attributes = {
+    role: "img",
+    "aria-label": `${capital(priority)} priority`,
+    title: `${capital(priority)} priority`,
+    "data-priority": priority,
+    "data-new": !acknowledged,
+    "data-cleared": !active,
+  };
+  return el("span.mark", attributes, String(PRIORITIES.indexOf(priority) + 1));
+}
+
+/** The mark of the highest of the standing alarms that are `wanted`, while there is one. */
+export function liveMark(wanted) {
+  const rank = (alarm) => PRIORITIES.indexOf(alarm.priority) + (alarm.active ? 0 : PRIORITIES.length);
+  const worst = () => standingAlarms().filter(wanted).sort((a, b) => rank(a) - rank(b))[0];
+  return keyed(el("span.marks"), worst, () => worst() && alarmMark(worst()));
+}
+
+export function liveValue(path) {
+  const tag = declared(path);
+  const [shown, flag] = [el("span.shown"), el("span.quality")];
+  const mark = liveMark((alarm) => alarm.watches === path);
+  const node = el("span.value", { "data-tag": path }, mark, flag, shown, unitOf(tag) && el("span.unit", {}, unitOf(tag)));
+  return live(node, () => {
+    const quality = qualityOf(path);
+    setAttribute(node, "data-quality", quality);
+    setText(shown, text(tag, quality === "bad" ? null : valueOf(path)));
+    setText(flag, quality === "good" || quality === "waiting" ? "" : capital(quality));
+  });
+}
+
+/** One line of a list of values. */
+export function reading(path, label = words(path), ...more) {
+  return el("div.reading", { title: declared(path).description }, el("span.label", {}, label), liveValue(path), ...more);
+}
