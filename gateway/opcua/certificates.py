@@ -111,7 +111,8 @@ def common_name(certificate: x509.Certificate) -> str:
 
 
 def application_uri(certificate: x509.Certificate) -> str | None:
-    return next(iter(_alternative_names(certificate).get_values_for_type(x509.UniformResourceIdentifier)), None)
+    names = _alternative_names(certificate)
+    return next((name.value for name in names if isinstance(name, x509.UniformResourceIdentifier)), None)
 
 
 def host_names(certificate: x509.Certificate) -> set[str]:
@@ -119,11 +120,11 @@ def host_names(certificate: x509.Certificate) -> set[str]:
     return {_canonical(str(name.value)) for name in names if isinstance(name, x509.DNSName | x509.IPAddress)}
 
 
-def _alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
+def _alternative_names(certificate: x509.Certificate) -> list[x509.GeneralName]:
     try:
-        return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return list(certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value)
     except x509.ExtensionNotFound:
-        return x509.SubjectAlternativeName([])
+        return []
 
 
 def _canonical(name: str) -> str:

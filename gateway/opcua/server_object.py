@@ -29,6 +29,9 @@ _NOT_SERVED = (
     "Resources",
     "DefaultHAConfiguration",
     "DefaultHEConfiguration",
+    "OPCUANamespaceMetadata_DefaultRolePermissions",
+    "OPCUANamespaceMetadata_DefaultUserRolePermissions",
+    "OPCUANamespaceMetadata_DefaultAccessRestrictions",
     "Server_UrisVersion",
     "Server_EstimatedReturnTime",
     "Server_LocalTime",
@@ -73,6 +76,7 @@ def describe_server(
         {
             Ids.Server_ServerArray: ua.Variant([uri]),
             Ids.Server_NamespaceArray: ua.Variant(["http://opcfoundation.org/UA/", uri, NAMESPACE_URI]),
+            Ids.OPCUANamespaceMetadata_StaticStringNodeIdPattern: ua.Variant(""),
             Ids.Server_ServiceLevel: ua.Variant(255, Wire.Byte),
             Ids.Server_Auditing: ua.Variant(True),
             Ids.Server_ServerRedundancy_RedundancySupport: ua.Variant(ua.RedundancySupport.None_),

@@ -17,6 +17,7 @@ _UNITS = {
     "cm³/s": ("2J", "cubic centimetre per second"),
     "m³/s": ("MQS", "cubic metre per second"),
     "m³/h": ("MQH", "cubic metre per hour"),
+    "m³/d": ("G52", "cubic metre per day"),
     "mg/L": ("M1", "milligram per litre"),
     "g/m³": ("A93", "gram per cubic metre"),
     "kg/h": ("E93", "kilogram per hour"),
@@ -28,7 +29,7 @@ _UNITS = {
     "1/h": ("H10", "reciprocal hour"),
     "%": ("P1", "percent"),
     "V": ("VLT", "volt"),
-    "": ("C62", "one"),
+    "1": ("C62", "one"),
 }
 
 

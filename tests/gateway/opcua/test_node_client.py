@@ -12,6 +12,7 @@ from headworks.gateway.opcua.trust import TrustList
 from headworks.gateway.tags import Quality, Role
 from support.gateway import GatewayProcess, until
 from support.opcua import PASSWORD, SECURED, NodeClient, Peer, eventually, link, serving
+from support.peers import real_data
 
 HIGH = "Tank.Alarms.High"
 POLICIES = ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
@@ -36,9 +37,17 @@ class Changes(list):
         self.append(value)
 
 
+def inflow():
+    """A real plant's where that is at hand, and otherwise the generated one."""
+    try:
+        return ["--inflow", real_data("inflow/boulder.csv"), "--scale", "4.6"]
+    except pytest.skip.Exception:
+        return []
+
+
 async def test_an_operators_session_and_two_hmis_across_a_kill(node, tmp_path):
     """One test, since starting the real command twice is what takes the time."""
-    with GatewayProcess(tmp_path) as gateway:
+    with GatewayProcess(tmp_path, *inflow()) as gateway:
         await node.connect("hmi", gateway.opcua_url, {"reconnect": True})
         tags = await node.browse("hmi", (await node.browse("hmi", Ids.ObjectsFolder))["Basin"])
         assert (await node.analog("hmi", tags["PumpFlow"]))["unit"] == "L/s"

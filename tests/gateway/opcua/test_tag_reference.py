@@ -1,0 +1,18 @@
+import runpy
+
+from headworks.gateway.config import PRESETS, load
+from headworks.gateway.tags import Type
+from support.peers import ROOT
+
+
+async def test_the_tag_reference_is_current():
+    generator = runpy.run_path(ROOT / "docs" / "make_tags.py")
+    assert generator["PAGE"].read_text("utf-8") == await generator["page"](), "run: python docs/make_tags.py"
+
+
+def test_every_analog_of_every_preset_has_the_range_that_makes_it_an_analog_item():
+    for preset in PRESETS:
+        for kind in load(preset).loops.values():
+            signals = kind.signals()
+            tags = [each.tag for each in (*kind.build().points, *signals.inputs, *signals.outputs)]
+            assert [tag.name for tag in tags if tag.type is Type.ANALOG and not tag.range] == []
