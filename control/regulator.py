@@ -12,7 +12,6 @@ from headworks.control.loop import MANUAL, ModeRequest, Setting, Status
 
 DAY_S = 86400.0
 _FORMAT = 1
-_DEMAND_KEEPS_S = 3600.0
 
 
 class Mode(IntEnum):
@@ -67,8 +66,7 @@ class Regulator(ABC):
         self._essential = essential
         self._blind_s = dict.fromkeys(essential, float("inf"))
         self._scans = 0
-        self._in_charge = self._was_tracking = self._demands_stale = False
-        self._demanded: set[str] = set()
+        self._in_charge = self._was_tracking = False
 
     @property
     @abstractmethod
@@ -116,7 +114,10 @@ class Regulator(ABC):
         if first and any(actuator.name not in readings for actuator in self.actuators):
             return {}
         if first or tracking or self._was_tracking:
-            self._follow(readings, first, tracking)
+            for actuator in self.actuators:
+                actuator.place(readings.get(actuator.name, actuator.command))
+                self.values[actuator.manual] = actuator.command
+            self._in_charge &= tracking  # the law takes over afresh when the tracking ends
         self._was_tracking = tracking
         due = self._scans % self.timing.scans_per_sample == 0
         self._scans += 1
@@ -133,17 +134,9 @@ class Regulator(ABC):
             measured = readings.get(actuator.name) if self._in_charge else None
             floor, ceiling = bounds.get(actuator.name, (0.0, actuator.span))
             commands[actuator.output] = actuator.move(self.timing.scan_s, measured, floor, ceiling)
-        return commands
-
-    def _follow(self, readings: Mapping[str, float], first: bool, tracking: bool) -> None:
-        for actuator in self.actuators:
-            actuator.place(readings.get(actuator.name, actuator.command))
-            demand_stands = first and actuator.manual in self._demanded and not self._demands_stale
-            # In the last scan of tracking, the demand goes to where somebody else has left the actuator.
-            if not demand_stands and (first or not tracking):
+            if self.values["mode"] != MANUAL:
                 self.values[actuator.manual] = actuator.command
-        if not tracking:
-            self._in_charge = False
+        return commands
 
     def _decide(self, due: bool) -> None:
         missing = [name for name in self._essential if self._blind_s[name]]
@@ -161,7 +154,8 @@ class Regulator(ABC):
         else:
             self._control(due, taking_over=not self._in_charge)
             self._in_charge = True
-            if missing and self.status is Status.NORMAL:
+            if missing:
+                self.status = Status.FALLBACK
                 self.reason = f"No reading of {self._essential[missing[0]]}: riding through on the model."
 
     def take_request(self) -> ModeRequest | None:
@@ -171,13 +165,9 @@ class Regulator(ABC):
         return dict(self.values)
 
     def adjust(self, changes: Mapping[str, Setting]) -> None:
-        values = dict(self.values)
-        if changes.get("mode") == MANUAL != values["mode"] and self.started:
-            values.update({actuator.manual: actuator.command for actuator in self.actuators})
-        values.update(self._checked(changes))
+        values = self.values | self._checked(changes)
         self._check(values)
         changed = {key for key in values if values[key] != self.values[key]}
-        self._demanded |= changed
         self.values = values
         self._retune(changed)
 
@@ -199,8 +189,6 @@ class Regulator(ABC):
     def restore(self, saved: Mapping[str, Any], age_s: float) -> list[str]:
         if saved["format"] != _FORMAT:
             raise ValueError(f"the state is in format {saved['format']}")
-        # After a long stop the plant has been run without us, and an old manual demand would upset it.
-        self._demands_stale = age_s > _DEMAND_KEEPS_S
         if age_s > DAY_S:
             return ["The scores of the last day were too old, and start again."]
         for name, score in self.scores.items():

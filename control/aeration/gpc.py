@@ -28,7 +28,7 @@ def carima(phi: Array, gamma: Array, output: int, noise_filter: Array) -> Carima
 
     ``T`` is then the noise filter times the dynamics of the other states.
     """
-    a = np.poly(phi)
+    a = np.poly(phi).astype(float)
     b = np.poly(phi - np.outer(gamma, np.eye(len(gamma))[output])) - a
     others = np.delete(np.delete(phi, output, 0), output, 1)
     return Carima(a, b[1:], np.convolve(np.poly(others), noise_filter))

@@ -76,12 +76,13 @@ class AerationLoop(Regulator):
         point = self._reactor.operating_point(design.setpoint_mg_l)
         a, b = self._reactor.linearise(point)
         self._rise_per_s, self._lag_s = float(b[OXYGEN]) / 3600, -3600 / float(a[OXYGEN, OXYGEN])
-        noise_filter = np.poly([math.exp(-sample_s / design.filter_s)] * 2)
+        noise_filter = np.poly([math.exp(-sample_s / design.filter_s)] * 2).astype(float)
         self._gpc = Gpc(carima(*discretise(a, b, sample_s / 3600), OXYGEN, noise_filter), horizon, design.moves)
         self._epsac = Epsac(self._advance, noise_filter, horizon, design.moves, 1e-3 * self._reactor.air_scale_m3h)
         self._epsac.reset(point.state, point.air_m3h)
         self._pi = Pi(self._pi_gains())
         self._oxygen = design.setpoint_mg_l
+        self._shortfall_m3h = 0.0
         self._failure = ""
         self._plan: Plan | None = None
         self.scores = {name: Fading(DAY_S, design.timing.scan_s) for name in ("air", "error")}
@@ -112,8 +113,13 @@ class AerationLoop(Regulator):
         return self._reactor.advance(state, air_m3h, self.timing.sample_s)
 
     def _estimate(self, readings: Mapping[str, float], due: bool) -> None:
-        oxygen, applied = readings.get("oxygen"), self.air.command
-        self.scores["air"].add(readings.get("air", applied) * 24)
+        oxygen = readings.get("oxygen")
+        # The models get the measured air, or they would take a stuck valve for a load and wind up.
+        if "air" in readings:
+            self._shortfall_m3h = self.air.command - max(readings["air"], 0.0)
+        self._shortfall_m3h = min(self._shortfall_m3h, self.air.command)
+        applied = self.air.command - self._shortfall_m3h
+        self.scores["air"].add(applied * 24)
         if oxygen is not None:
             self.scores["error"].add(abs(oxygen - self.values["setpoint_mg_l"]))
         if self.blind("oxygen"):
@@ -147,14 +153,16 @@ class AerationLoop(Regulator):
             return by_pi
         # Over a few samples the oxygen integrates the air. This weight then gives poles at 1 / response_s.
         weight = (values["response_s"] / sample_s) ** 4 * (self._rise_per_s * sample_s) ** 2
-        limits = Limits(self.air.cap, self.air.rate_per_s * sample_s, values["low_mg_l"], values["high_mg_l"])
+        # The plan is in measured air. Its moves are added to the command, so a valve's error leaves no offset.
+        short, most_move = self._shortfall_m3h, self.air.rate_per_s * sample_s
+        limits = Limits(-short, self.air.cap - short, most_move, values["low_mg_l"], values["high_mg_l"])
         planner = self._epsac if controller == Controller.EPSAC else self._gpc
         plan = planner.plan(setpoint, weight, None if controller == Controller.GPC_FREE else limits)
         if plan.failure:
             self._failure = plan.failure
             return by_pi
         self._plan = plan
-        return float(plan.inputs[0])
+        return float(plan.inputs[0]) + short
 
     def _pi_gains(self) -> Gains:
         """Skogestad's rule, taking one sample as the delay of the hold and the probe."""

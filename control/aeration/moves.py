@@ -12,6 +12,7 @@ _VIOLATION_WEIGHT = 1e3
 class Limits(NamedTuple):
     """Hard limits on the input and on each move, and a soft band for the output."""
 
+    input_min: float
     input_max: float
     move_max: float
     output_low: float
@@ -54,7 +55,13 @@ def best_moves(
         # An input above a limit that has just been lowered comes down as fast as it may.
         room = np.maximum((limits.input_max - last_input) / scale, -np.cumsum(move))
         lower = np.concatenate(
-            [-move, [0.0], np.full(count, -last_input / scale), limits.output_low - free, -unbounded]
+            [
+                -move,
+                [0.0],
+                np.full(count, (limits.input_min - last_input) / scale),
+                limits.output_low - free,
+                -unbounded,
+            ]
         )
         upper = np.concatenate([move, [np.inf], room, unbounded, limits.output_high - free])
     solution = solve(Qp(hessian, gradient, rows, lower, upper))

@@ -28,6 +28,7 @@ FULL = 0.99
 """Pump 3 takes tank 2 no higher."""
 
 _HANDOVER_H = 3.0
+_LEAST_URGENCY = 0.03
 _LEARNED_KEEPS_S = 7 * DAY_S
 
 
@@ -73,8 +74,8 @@ class EqualizationLoop(Regulator):
             "max_outflow_m3h": Knob(pumps[1].span, 0.0, pumps[1].span),
             "outflow_h": Knob(design.outflow_h, sample_h, 1000.0),
             "transfer_h": Knob(design.transfer_h, sample_h, 1000.0),
-            "toc_gain": Knob(design.toc_gain, 1e-6, 1.0),
-            "toc_integral": Knob(design.toc_integral, 1e-6, 1.0),
+            "toc_gain": Knob(design.toc_gain, design.toc_gain / 100, design.toc_gain * 10),
+            "toc_integral": Knob(design.toc_integral, design.toc_integral / 100, design.toc_integral * 10),
             "dosing_band_m3h": Knob(design.dosing_band_m3h, 0.0, pumps[0].span),
         }
         for tank, (setpoint, capacity) in enumerate(zip(design.setpoints_m3, design.capacities_m3, strict=True), 1):
@@ -186,7 +187,7 @@ class EqualizationLoop(Regulator):
         Both follow the process, not an error, so a capped or stuck pump winds nothing up.
         """
         sample_h, design = self.timing.sample_s / 3600, self.design
-        urgency = ((self._outflow_m3h - self.target_flow_m3h) / (0.5 * self._usual_m3h)) ** 2
+        urgency = _LEAST_URGENCY + ((self._outflow_m3h - self.target_flow_m3h) / (0.5 * self._usual_m3h)) ** 2
         inflow = self._outflow_m3h + sum(self._trends_m3h()[1:])
         self._flow_drift += min(1.0, urgency * sample_h / design.flow_learning_h) * (inflow - self.target_flow_m3h)
         if self._known("outflow_toc"):
@@ -198,7 +199,7 @@ class EqualizationLoop(Regulator):
 
     def _flows(self) -> Array:
         surplus = np.array(self.volumes_m3[1:]) - [self.values["setpoint_2_m3"], self.values["setpoint_3_m3"]]
-        return self.target_flow_m3h + np.array(self.shifts_m3h[1:]) + self._gain @ surplus
+        return np.asarray(self.target_flow_m3h + self._gain @ surplus + self.shifts_m3h[1:])
 
     def _dose(self) -> float:
         dosing, outflow, _ = self.actuators

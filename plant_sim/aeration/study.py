@@ -8,6 +8,7 @@ import numpy as np
 
 from headworks.control.aeration.loop import CONTROLLERS, AerationLoop, Design
 from headworks.control.aeration.reactor import OXYGEN
+from headworks.control.errors import InputError
 from headworks.control.loop import Status
 from headworks.control.regulator import DAY_S
 from headworks.plant_sim.aeration.plant import AerationPlant, Truth
@@ -50,6 +51,8 @@ def run(
     loop, plant = AerationLoop(design), AerationPlant(design, truth, scenario, test.load)
     prepare(loop, trial, CONTROLLERS)
     start_s, stepping = plant.time_s, bool(test.setpoints_mg_l) and not plant.log
+    if stepping and not design.low_mg_l < min(test.setpoints_mg_l) <= max(test.setpoints_mg_l) < design.high_mg_l:
+        raise InputError("steps.setpoints_mg_l must lie between oxygen.low_mg_l and oxygen.high_mg_l.")
     if plant.log:
         days, note = min(plant.log.span_s / DAY_S, LOG_DAYS), "The load is in proportion to the log's flow."
     else:

@@ -2,9 +2,10 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from headworks.plant_sim.logs import Role, read_columns
+from headworks.plant_sim.logs.choice import Undecided
 from headworks.plant_sim.plant import LogSource
 from headworks.plant_sim.replay import Replay
 
@@ -60,19 +61,27 @@ class LoggedInflow:
     """A log without a TOC column has the constant ``toc_g_m3``."""
 
     def __init__(self, source: LogSource, toc_g_m3: float) -> None:
-        roles = [
-            Role("flow", "m3/h", ("inflow", "influent", "q", "qin")),
-            Role("toc", "mg/L", ("concentration", "cin", "cod"), required=False),
-        ]
-        columns = read_columns(source, roles)
+        flow = Role("flow", "m3/h", ("inflow", "influent", "q", "qin"), unlike=("toc", "outflow"))
+        toc = Role(
+            "toc",
+            "mg/L",
+            ("concentration", "conc", "cin", "cod"),
+            unlike=("level", "outflow", "washwater", "upstream", "pump"),
+        )
+        try:
+            columns = read_columns(source, [flow, toc])
+        except Undecided:
+            columns = read_columns(source, [flow, replace(toc, required=False)])
         self._flow = Replay(columns["flow"])
         self._toc = Replay(columns["toc"]) if "toc" in columns else None
         self.start_s, self.span_s = self._flow.start_s, self._flow.span_s
         self.mean_m3h, self.mean_toc_g_m3 = self._flow.mean, self._toc.mean if self._toc else toc_g_m3
         self.remarks = list(dict.fromkeys(remark for series in columns.values() for remark in series.remarks))
-        if not self._toc:
+        if self._toc:
+            self.remarks.append(f"The flow is the column {columns['flow'].name}, and the TOC {columns['toc'].name}.")
+        else:
             self.remarks.append(
-                f"The log has no TOC, so it is {toc_g_m3:g} g/m³. Name its column with --column toc=NAME."
+                f"No one column is plainly the TOC, so it is {toc_g_m3:g} g/m³. Name its column with --column toc=NAME."
             )
 
     def at(self, time_s: float) -> tuple[float, float]:

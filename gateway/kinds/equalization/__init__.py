@@ -53,7 +53,7 @@ class Trucks(Settings):
 
 
 class Tuning(Settings):
-    sample_s: float = Field(default=3600.0, ge=60, le=21600)
+    sample_s: float | None = Field(default=None, ge=60, le=21600)
     outflow_h: float | None = Field(default=None, gt=0)
     transfer_h: float | None = Field(default=None, gt=0)
     toc_gain: float | None = Field(default=None, gt=0)
@@ -94,9 +94,11 @@ class EqualizationKind(RegulatedKind):
     def design(self) -> Design:
         """Whatever is not given scales from the published plant."""
         tuning, flow, truck = self.tuning, self.outflow.flow_m3h, self.trucks.flow_m3h
-        timing = Timing.nearest(self.scan_s, tuning.sample_s, tuning.ride_through_s)
-        sample_h, (small, *large) = timing.sample_s / 3600, self.tanks.capacities_m3
+        small, *large = self.tanks.capacities_m3
         holds_h = sum(large) / flow
+        sample_s = tuning.sample_s or min(max(120 * holds_h, 60), 3600)
+        timing = Timing.nearest(self.scan_s, sample_s, tuning.ride_through_s)
+        sample_h = timing.sample_s / 3600
         max_m3h = self.pumps.max_m3h or (5 * truck, 2.5 * flow, 2.5 * flow)
         if max_m3h[0] <= truck or min(max_m3h[1:]) <= flow:
             raise ValueError(
