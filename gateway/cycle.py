@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from headworks.control.errors import InputError
+from headworks.control.following import Follower
 from headworks.control.loop import Status
 from headworks.gateway import loop_tags
 from headworks.gateway.drivers.base import DeviceError, Driver, Reading
@@ -14,7 +15,7 @@ from headworks.gateway.drivers.sim import SimDriver
 from headworks.gateway.handshake import Handshake
 from headworks.gateway.kind import Kind, Parts
 from headworks.gateway.refusal import Cause, Refused
-from headworks.gateway.screening import Follower, Screen, Verdict
+from headworks.gateway.screening import Screen, Verdict
 from headworks.gateway.signals import HEARTBEAT, PERMISSION
 from headworks.gateway.state import Saved, StateFile
 from headworks.gateway.tags import Quality, Tag, Value
@@ -43,7 +44,7 @@ class Cycle:
         self._handshake = Handshake(armed or PERMISSION not in self._wired)
         self._sheds = kind.io.on_bad_signal == "shed" or (not kind.io.on_bad_signal and HEARTBEAT in self._wired)
         self._screens = [Screen(s, kind.scan_s) for s in signals.inputs if s.name in self._wired]
-        self._followers = [Follower(s, kind.scan_s) for s in signals.outputs]
+        self._followers = [(s, Follower(s.span, s.delay_s, kind.scan_s)) for s in signals.outputs]
         self._verdicts: dict[str, Verdict] = {}
         self._trusted: dict[str, float] = {}
         self._commands: Mapping[str, float] = {}
@@ -126,12 +127,12 @@ class Cycle:
         elif not self._read_error:
             self._write_error = ""
         self._unsent_scans = 0 if self._sent else self._unsent_scans + 1
-        driving = self._sent and self._handshake.permitted
-        self._astray = [
-            f"The actuator is not following {f.signal.tag.name}."
-            for f in self._followers
-            if f.astray(self._commands.get(f.signal.name) if driving else None, self._measured(f.signal.feedback))
-        ]
+        self._astray = []
+        for output, follower in self._followers:
+            if not (self._sent and self._handshake.permitted and output.name in self._commands):
+                follower.reset()
+            elif follower.step(self._commands[output.name], self._measured(output.feedback)):
+                self._astray.append(f"The actuator is not following {output.tag.name}.")
 
     def command(self, name: str, value: Value) -> None:
         if name == "Rearm":

@@ -66,7 +66,7 @@ class Scan:
         constants |= {"Simulated": self.kind.simulated, "Shadow": self.kind.io.shadow, "Speed": self._speed}
         self._table.update({f"{self.name}.{name}": value for name, value in (constants | {"LastRefusal": ""}).items()})
         if self.kind.simulated:
-            self._scan(0.0, missed=0)
+            self.run_once()
         else:
             self._post(self._cycle.values(), scanned=False)
 
@@ -106,13 +106,14 @@ class Scan:
                 missed = int(late_s / self._period_s) if late_s >= tolerated_s else 0
                 deadline += (missed + 1) * self._period_s
                 try:
-                    self._scan(late_s, missed)
+                    self.run_once(late_s, missed)
                 except Exception:
                     log.exception("%s: the scan failed", self.name)
         finally:
             self._cycle.driver.close()
 
-    def _scan(self, late_s: float, missed: int) -> None:
+    def run_once(self, late_s: float = 0.0, missed: int = 0) -> None:
+        """One scan, on the caller's thread."""
         cycle = self._cycle
         cycle.miss(missed)
         readings = None if self.kind.simulated else cycle.read()
@@ -203,5 +204,7 @@ class Scan:
             self._cycle.driver.close()
             return
         self._thread.join(timeout=min(self.kind.scan_s, 10.0) + 5.0)
-        if not self._thread.is_alive():
+        if self._thread.is_alive():
+            self._cycle.driver.close()  # a controller that hangs must not keep a DAQ from its safe outputs
+        else:
             self._save()

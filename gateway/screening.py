@@ -1,15 +1,20 @@
-"""Checks that keep a bad measurement from the controller, and that notice an actuator which does not follow."""
+"""Checks that keep a bad measurement from the controller."""
 
 import math
 from collections import deque
 from typing import NamedTuple
 
 from headworks.gateway.drivers.base import Reading
-from headworks.gateway.signals import Input, Output
+from headworks.gateway.signals import Input
 from headworks.gateway.tags import Quality
 
 STEP_CONFIRMED_SCANS = 4
 """A jump that lasts this long is a real step, not a spike."""
+
+NOISY_FROZEN_SCANS = 20
+"""A noisy signal that repeats one value this often is frozen, however long its ``frozen_s``."""
+
+_NOISE_WINDOW_SCANS = 60  # white noise changes direction in two scans of three; half of them counts as noisy
 
 _SOURCE_FAULTS = {
     Quality.UNCERTAIN: "is uncertain",
@@ -35,6 +40,9 @@ class Screen:
         self._trusted: float | None = None
         self._previous = math.nan
         self._repeats = 0
+        self._change = 0.0
+        self._turns: deque[bool] = deque(maxlen=_NOISE_WINDOW_SCANS)
+        self._was_noisy = False
         self._steady_scans = 0
         self._blind_scans = 0
 
@@ -55,11 +63,10 @@ class Screen:
             return self._unusable(value, Quality.BAD, f"is outside {low:g} to {high:g} {self.signal.tag.unit}")
 
         max_step = self.signal.max_step or math.inf
-        self._repeats = self._repeats + 1 if value == self._previous else 0
+        frozen = self._frozen(value)
         self._steady_scans = self._steady_scans + 1 if abs(value - self._previous) <= max_step else 1
         self._previous = value
-        # A flow meter with a low-flow cut-off rests at exactly zero.
-        if self._repeats >= self._frozen_scans and (value != 0 or self.signal.required):
+        if frozen:
             self._blind_scans = self._repeats
             return self._verdict(value, Quality.UNCERTAIN, "is frozen")
         jumped = self._trusted is not None and abs(value - self._trusted) > max_step * (1 + self._blind_scans)
@@ -68,35 +75,20 @@ class Screen:
         self._trusted, self._blind_scans = value, 0
         return Verdict(value, Quality.GOOD)
 
+    def _frozen(self, value: float) -> bool:
+        change = value - self._previous
+        self._turns.append(change * self._change < 0)
+        self._change = change
+        self._repeats = self._repeats + 1 if change == 0 else 0
+        if self._repeats == 1:
+            self._was_noisy = self.signal.frozen_s is not None and 2 * sum(self._turns) >= _NOISE_WINDOW_SCANS
+        if value == 0:  # where a meter with a cut-off rests
+            return self.signal.required and self._repeats >= self._frozen_scans
+        return self._repeats >= min(self._frozen_scans, NOISY_FROZEN_SCANS if self._was_noisy else math.inf)
+
     def _unusable(self, value: float | None, quality: Quality, fault: str) -> Verdict:
         self.miss(1)
         return self._verdict(value, quality, fault)
 
     def _verdict(self, value: float | None, quality: Quality, fault: str) -> Verdict:
         return Verdict(value, quality, f"{self.signal.tag.name} {fault}.")
-
-
-class Follower:
-    """Says whether an actuator is far from every command of the last few delays."""
-
-    SHARE_OF_COMMAND = 0.25  # a pump's gain may be this far off and the loop still does its job
-    SHARE_OF_SPAN = 0.03
-
-    def __init__(self, signal: Output, scan_s: float) -> None:
-        self.signal = signal
-        low, high = signal.tag.range or (0.0, 0.0)
-        self._slack = self.SHARE_OF_SPAN * (high - low)
-        self._scans = math.ceil(3 * signal.delay_s / scan_s) + 10
-        self._commands: deque[float] = deque(maxlen=self._scans)
-
-    def astray(self, command: float | None, measured: float | None) -> bool:
-        """``command`` is None while none is being sent."""
-        if command is None:
-            self._commands.clear()
-            return False
-        self._commands.append(command)
-        if measured is None or len(self._commands) < self._scans:
-            return False
-        low, high = min(self._commands), max(self._commands)
-        tolerance = self._slack + self.SHARE_OF_COMMAND * abs(high)
-        return not low - tolerance <= measured <= high + tolerance

@@ -37,6 +37,11 @@ class Output:
     delay_s: float = 0.0
     """How long the actuator takes to follow."""
 
+    @property
+    def span(self) -> float:
+        low, high = self.tag.range or (0.0, 0.0)
+        return high - low
+
 
 @dataclass(frozen=True)
 class Signals:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, FiniteFloat, JsonValue
 
 from headworks.control.errors import InputError
 from headworks.control.loop import MANUAL, Loop, Setting
@@ -19,7 +19,7 @@ MODE_TRUSTED_S = 24 * 3600.0
 
 class Saved(BaseModel):
     kind: str
-    plant_time_s: float
+    plant_time_s: FiniteFloat
     shadow: bool
     armed: bool
     configured: dict[str, Setting]

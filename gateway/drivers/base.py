@@ -36,7 +36,10 @@ class Driver(Protocol):
         """Set those of ``outputs`` that are wired, the heartbeat last, or raise `DeviceError`."""
 
     def close(self) -> None:
-        """Let go of the device. Never raises, and writes nothing unless `write` has been called."""
+        """Let go of the device. Never raises, and writes nothing unless `write` has been called.
+
+        It may come twice, and from another thread if the loop's own has hung.
+        """
 
 
 class IoSettings(Settings):

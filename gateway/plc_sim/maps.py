@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -11,11 +11,14 @@ from headworks.gateway.drivers.opcua.settings import OpcUaIo
 from headworks.gateway.signals import HEARTBEAT, PERMISSION, Signals
 
 DEFAULT_PORTS = {"modbus": 5020, "opcua": 4841}
+TABLES: dict[str, type[ModbusIo | OpcUaIo]] = {"modbus": ModbusIo, "opcua": OpcUaIo}
 NAMESPACE = "urn:headworks:plc-sim"
 REGISTERS_PER_LOOP = 100
 
 
-def default_wires(protocol: str, loop: str, position: int, signals: Signals) -> dict[str, dict[str, Any]]:
+def default_wires(
+    protocol: str, loop: str, position: int, signals: Signals, absent: Collection[str]
+) -> dict[str, dict[str, Any]]:
     """The ``signals`` table of the loop that comes at ``position`` in the configuration."""
     feedbacks = [output.feedback for output in signals.outputs]
     inputs = sorted(signals.inputs, key=lambda signal: (not signal.required, signal.name not in feedbacks))
@@ -23,14 +26,15 @@ def default_wires(protocol: str, loop: str, position: int, signals: Signals) -> 
     addresses = {signal.name: address for signal, address in zip(inputs, input_addresses, strict=False)}
     addresses |= {signal.name: 10 + 2 * index for index, signal in enumerate(signals.outputs)}
     handshake = {HEARTBEAT: 20, PERMISSION: 21}
+    addresses = {name: address for name, address in (addresses | handshake).items() if name not in absent}
     if protocol == "opcua":
-        return {name: {"node": f"nsu={NAMESPACE};s={loop}.{name}"} for name in addresses | handshake}
+        return {name: {"node": f"nsu={NAMESPACE};s={loop}.{name}"} for name in addresses}
     return {
         name: {
             "register": position * REGISTERS_PER_LOOP + address,
             "type": "uint16" if name in handshake else "float32",
         }
-        for name, address in (addresses | handshake).items()
+        for name, address in addresses.items()
     }
 
 

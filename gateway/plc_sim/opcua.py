@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import UTC
+from datetime import UTC, timedelta
 from typing import Any
 
 from asyncua import Server, ua
@@ -81,10 +81,10 @@ class OpcUaServer:
         """Publish a program's memory after its cycle."""
         now = ua.DateTime.now(UTC)
         for node_id, (owner, name, wire) in self._cells.items():
-            if owner is program and program.faults.get(name) != "stale":
-                data = ua.DataValue(
-                    _variant(name, wire, program.memory[name]), SourceTimestamp=now, ServerTimestamp=now
-                )
+            if owner is program:
+                stamp = now - timedelta(days=1) if program.faults.get(name) == "stale" else now
+                value = _variant(name, wire, program.memory[name])
+                data = ua.DataValue(value, SourceTimestamp=stamp, ServerTimestamp=now)
                 await self._server.write_attribute_value(node_id, data)
 
     async def stop(self) -> None:

@@ -14,7 +14,7 @@ SIGNAL_FAULTS = {
     "range": "reads far above its range",
     "spike": "jumps for one of the gateway's scans",
     "freeze": "repeats its value, with fresh timestamps",
-    "stale": "keeps its value and its timestamp",
+    "stale": "keeps its value, stamped a day ago (over Modbus, the same as freeze)",
 }
 
 
@@ -38,13 +38,12 @@ class Program:
         self.faults: dict[str, str] = {}
         self.commands = dict(plant.local_commands())
         """What the actuators were last told."""
-        self.memory: dict[str, float] = {**plant.measure(), **self.commands, HEARTBEAT: 0, PERMISSION: 1}
+        self.memory: dict[str, float] = {**self._measure(), **self.commands, HEARTBEAT: 0, PERMISSION: 1}
         self._ranges = {signal.name: signal.tag.range or (-math.inf, math.inf) for signal in signals.outputs}
         self._signs_of_life = {HEARTBEAT} if HEARTBEAT in wired else set(self._ranges)
         self._scan_s = scan_s
         self._silent_s = math.inf
-        self._spike_s = 0.0
-        self._booting_s = 0.0
+        self._spike_s = self._booting_s = self._local_s = 0.0
 
     def writable(self, name: str) -> bool:
         return name in (HEARTBEAT, PERMISSION, *self._ranges)
@@ -80,17 +79,24 @@ class Program:
             for name, (low, high) in self._ranges.items():
                 if math.isfinite(self.memory[name]):
                     self.commands[name] = min(max(self.memory[name], low), high)
-        else:
+        elif self._local_s < self.cycle_s / 2:  # a plant's local control makes one scan's move each time
+            self._local_s = self._scan_s
             self.commands = dict(self.plant.local_commands())
+        if not remote:
             self.memory |= self.commands
         self.plant.advance({} if self.stuck else self.commands, self.cycle_s)
-        self.memory |= {name: self._shown(name, value) for name, value in self.plant.measure().items()}
-        self.memory[PERMISSION] = permitted
+        self.memory |= {name: self._shown(name, value) for name, value in self._measure().items()}
+        self.memory[PERMISSION] = float(permitted)
         self._silent_s += self.cycle_s
         self._booting_s -= self.cycle_s
+        self._local_s -= self.cycle_s
         self._spike_s -= self.cycle_s
         if self._spike_s < self.cycle_s / 2:
             self.faults = {signal: fault for signal, fault in self.faults.items() if fault != "spike"}
+
+    def _measure(self) -> dict[str, float]:
+        """A meter that the plant does not have reads zero."""
+        return {**dict.fromkeys(self.inputs, 0.0), **self.plant.measure()}
 
     def _shown(self, name: str, value: float) -> float:
         fault = self.faults.get(name)

@@ -56,16 +56,17 @@ class Rack:
         self._served: dict[Link, list[tuple[Program, ModbusIo | OpcUaIo]]] = defaultdict(list)
         self._servers: dict[Link, _Server] = {}
         self._stack = AsyncExitStack()
-        table: type[ModbusIo | OpcUaIo] = ModbusIo if protocol == "modbus" else OpcUaIo
+        table = maps.TABLES[protocol]
         by_port: dict[int, Link] = {}
         for position, (name, kind) in enumerate(loops.items()):
             signals = kind.signals()
+            plant = kind.plant(replace(scenario, seed=scenario.seed + position))
             if isinstance(kind.io, table):
                 io = kind.io
             else:
-                wires = self.default_wires[name] = maps.default_wires(protocol, name, position, signals)
+                absent = {signal.name for signal in signals.inputs}.difference(plant.measure())
+                wires = self.default_wires[name] = maps.default_wires(protocol, name, position, signals, absent)
                 io = table.model_validate(maps.default_io(protocol, LOOPBACK, maps.DEFAULT_PORTS[protocol], wires))
-            plant = kind.plant(replace(scenario, seed=scenario.seed + position))
             patience_s = watchdog_s or max(WATCHDOG_SCANS * kind.scan_s, SHORTEST_WATCHDOG_S)
             self.programs[name] = Program(name, plant, signals, io.signals, kind.scan_s, patience_s)
             number = maps.port_of(io) if port is None else port

@@ -8,6 +8,8 @@ from nidaqmx.constants import ChannelType, TerminalConfiguration, UsageTypeAI
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.errors import DaqError
 
+from headworks.plant_sim.level.lab_tank import METER_SPAN_LPS, SENSOR_SPAN_M
+
 OPEN_INPUT_V = 1.4
 _TASK_CHANNELS, _TASK_NAME = 0x1273, 0x1276
 
@@ -133,3 +135,22 @@ class Usb6008:
     def _resources(task):
         """All inputs share one converter."""
         return {"ai" if channel.startswith("ai") else channel for channel in task.channels}
+
+
+def wired_to(tank, monkeypatch):
+    """A DAQ on the simulated rig, as examples/lab-tank-daq.toml describes it, and a function that lets time pass."""
+
+    def sense():
+        readings, (low_m, high_m) = tank.measure(), SENSOR_SPAN_M
+        return {
+            "ai0": 5 * (readings["level"] - low_m) / (high_m - low_m),
+            "ai1": 5 * readings["pump_flow"] / METER_SPAN_LPS,
+            "ai2": 5 * tank.inflow_pump.metered_lps() / METER_SPAN_LPS,
+        }
+
+    def advance(dt_s):
+        tank.outflow_pump.forced_v, tank.inflow_pump.forced_v = daq.outputs["ao0"], daq.outputs["ao1"]
+        tank.advance({}, dt_s)
+
+    daq = Usb6008(monkeypatch, sense)
+    return daq, advance

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from headworks.gateway.drivers.base import DeviceError
 from headworks.gateway.plc_sim.console import obey
+from headworks.gateway.plc_sim.link import Link
 from headworks.gateway.plc_sim.rack import Rack
 from headworks.plant_sim.plant import Scenario
 from support.peers import NODE_DIR, free_port, node
@@ -73,6 +74,33 @@ def stepped_plc(loops, protocol, scenario=None, **options):
             yield SteppedPlc(rack, run)
         finally:
             run(rack.stop())
+
+
+class Relay:
+    """plc-sim's cable in front of another server. Use it in a `with`."""
+
+    def __init__(self, run, server_port):
+        self._run = run
+        self._link = Link("127.0.0.1", 0)
+        self._link.server_port = server_port
+
+    def __enter__(self):
+        self.mend()
+        self.port = self._link.port
+        return self
+
+    def __exit__(self, *error):
+        self.cut()
+
+    def cut(self):
+        self._run(self._link.cut())
+
+    def silence(self):
+        self._link.silent = True
+
+    def mend(self):
+        self._link.silent = False
+        self._run(self._link.plug())
 
 
 class NodePlc:

@@ -51,7 +51,12 @@ class NidaqDriver:
             if (loop := wire.flow_loop)
         }
         self._readings: dict[str, Reading] = {}
-        self._demands: dict[str, float] = {}
+        # The outputs cannot be read back. A loop that has no meter to start from supposes the last stop was clean.
+        self._demands = {
+            name: wire.to_value(wire.safe_v)
+            for name, wire in self._outputs.items()
+            if self._meters[name] not in self._inputs
+        }
         self._writes = 0
         self._tasks: dict[str, nidaqmx.Task] = {}
         self._worker = Worker(self._name, self._timeout_s)
@@ -72,7 +77,7 @@ class NidaqDriver:
         self._writes += 1
         volts = {name: self._volts(name, demand) for name, demand in demands.items()}
         self._worker.call(lambda: self._write(volts))
-        self._demands |= demands
+        self._demands |= {name: demands[name] for name in self._demands.keys() & demands}
 
     def close(self) -> None:
         self._worker.finish(self._stop)
@@ -146,7 +151,6 @@ class NidaqDriver:
             yield
         except DaqError as error:
             self._close_tasks()
-            self._demands = {}  # an unplugged device has lost its power, and with it its outputs
             raise DeviceError(f"{self._name}: {str(error).splitlines()[0]} (NI error {error.error_code})") from None
 
     def _close_tasks(self) -> None:

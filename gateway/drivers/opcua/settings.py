@@ -1,6 +1,5 @@
 """``driver = "opcua"``: the PLC's server, how to trust it, and each signal's node."""
 
-import ipaddress
 import re
 from collections.abc import Mapping
 from itertools import combinations
@@ -13,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from headworks.control.errors import InputError
 from headworks.gateway.drivers.base import Driver
 from headworks.gateway.drivers.wiring import Wire, WiredIo, written
+from headworks.gateway.policy import is_loopback
 from headworks.gateway.settings import ConfigPath, Secret
 from headworks.gateway.signals import Signals
 
@@ -71,11 +71,7 @@ class OpcUaIo(WiredIo):
 
     @property
     def mode(self) -> str:
-        host = urlsplit(self.url).hostname or ""
-        try:
-            local = ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            local = host == "localhost"
+        local = is_loopback(urlsplit(self.url).hostname or "")
         return self.security or ("none" if local and not self.server_certificate else "sign-and-encrypt")
 
     def check(self, signals: Signals, scan_s: float) -> None:

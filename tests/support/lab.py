@@ -1,0 +1,61 @@
+"""The experiment of Wang and Haugen: 200 s on the lab tank, with inflow steps at 0 and 50 s."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from headworks.gateway.config import load
+from headworks.gateway.cycle import Cycle
+from headworks.plant_sim.plant import Scenario
+from support.daq import wired_to
+from support.peers import ROOT
+
+SCAN_S, SCANS, SECOND_STEP = 0.2, 1000, 250
+FOUND_CM3S = 4.0
+"""The inflow is found once its estimate stays within a tenth of the step."""
+
+
+class Experiment(NamedTuple):
+    """Scan by scan, in the paper's units."""
+
+    command_cm3s: np.ndarray
+    level_cm: np.ndarray
+    estimate_error_cm3s: np.ndarray
+    cycle_s: np.ndarray
+
+    @property
+    def moves_cm3s(self):
+        return np.abs(np.diff(self.command_cm3s))
+
+    @property
+    def found_s(self):
+        """After each of the two steps."""
+        lost = np.abs(self.estimate_error_cm3s) > FOUND_CM3S
+        return [(np.flatnonzero(part)[-1] + 1) * SCAN_S for part in (lost[:SECOND_STEP], lost[SECOND_STEP:])]
+
+
+def experiment(folder, overrides=(), monkeypatch=None):
+    """Through the gateway's own cycle: on the simulator, or with ``monkeypatch`` on the stand-in for the DAQ."""
+    (kind,) = load("lab-tank", overrides).loops.values()
+    if monkeypatch:
+        tank = kind.plant(Scenario())
+        _, advance = wired_to(tank, monkeypatch)
+        (kind,) = load(ROOT / "examples" / "lab-tank-daq.toml", overrides).loops.values()
+        kind = kind.model_copy(update={"io": kind.io.model_copy(update={"timeout_s": 30})})  # no real time passes
+    cycle = Cycle("Tank", kind, Scenario(), folder)
+    cycle.command("Mode", 1)
+    if not monkeypatch:
+        tank, advance = cycle.driver.plant, lambda dt_s: None
+    rows = []
+    for _ in range(SCANS):
+        started = time.perf_counter()
+        cycle.write(cycle.decide(cycle.read()))
+        values = {name: value for name, (value, _) in cycle.values().items()}
+        cycle_s = time.perf_counter() - started
+        assert not values["StatusReason"], values["StatusReason"]
+        error_lps = values["InflowEstimate"] - tank.inflow_lps
+        rows.append((1000 * values["PumpFlowCommand"], 100 * tank.level_m, 1000 * error_lps, cycle_s))
+        advance(SCAN_S)
+    cycle.driver.close()
+    return Experiment(*np.array(rows).T)
