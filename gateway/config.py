@@ -28,6 +28,7 @@ from headworks.gateway.web.settings import WebSettings
 PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.toml"))}
 MAX_BYTES = 1_000_000
 MAX_LOOPS = 500
+_BEFORE_COMMENT = re.compile(r"""^(?:"(?:\\.|[^"\\])*+"?|'[^']*+'?|[^#])*+""")
 
 
 class GatewaySettings(Settings):
@@ -62,6 +63,15 @@ class Config:
     def policy(self) -> Policy:
         simulated = all(kind.simulated for kind in self.loops.values())
         return self.security.policy(simulated=simulated, host=self.gateway.host)
+
+    def pick(self, name: str | None) -> tuple[str, Kind]:
+        """The loop of that name, or the only one."""
+        if name is None and len(self.loops) > 1:
+            raise InputError(f"There are several loops. Pick one with --loop: {', '.join(self.loops)}.")
+        if name is not None and name not in self.loops:
+            raise InputError(f"There is no loop {name}. {nearest(name, self.loops, 'loops')}")
+        name = name or next(iter(self.loops))
+        return name, self.loops[name]
 
     def overridden(
         self,
@@ -133,11 +143,7 @@ def _read(config: str | Path) -> tuple[dict[str, Any], Path]:
         raise InputError(f"{config} cannot be read: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{config} is larger than {MAX_BYTES // 1_000_000} MB. Is it the configuration?")
-    try:
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{config}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    text = _decode(data, config)
     try:
         return tomllib.loads(text), folder.absolute()
     except (ValueError, RecursionError) as error:
@@ -151,6 +157,19 @@ def _read(config: str | Path) -> tuple[dict[str, Any], Path]:
         elif re.search("[“”‘’]", line_text):
             hint = ' Use straight "quotes".'
         raise InputError(f"{config} is not valid TOML: {error}.{hint}") from None
+
+
+def _decode(data: bytes, config: str | Path) -> str:
+    """UTF-8, or UTF-16 with its mark. An unknown code page can do no harm in a comment."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        text = data.decode("utf-8-sig", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        if "\ufffd" in line and "\ufffd" in _BEFORE_COMMENT.findall(line)[0]:
+            raise InputError(f"{config}, line {number}: the text is not UTF-8. Save the file as UTF-8.")
+    return text
 
 
 def _override(table: dict[str, Any], override: str, loop: str | None) -> None:

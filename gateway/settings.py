@@ -2,9 +2,18 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
 
 
 class Settings(BaseModel):
@@ -12,10 +21,29 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, table: Any) -> Any:
+        """Pydantic would read ``max_lps = true`` as 1."""
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if (
+                isinstance(value, bool)
+                and key in cls.model_fields
+                and not _takes_flag(cls.model_fields[key].annotation)
+            ):
+                raise ValueError(f"{key} cannot be {str(value).lower()}")
+        return table
+
+
+def _takes_flag(annotation: Any) -> bool:
+    return annotation in (bool, Any) or any(map(_takes_flag, get_args(annotation)))
+
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("is not a path")
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / os.path.expanduser(path)
 
 
 def _from_environment(value: Any) -> Any:

@@ -1,0 +1,83 @@
+"""The public Python API. Every other module is private, and may change between releases."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from headworks.control.errors import InputError
+from headworks.gateway.config import load
+from headworks.gateway.gate import checked
+from headworks.gateway.kind import Point
+from headworks.gateway.refusal import Refused
+from headworks.gateway.tags import Value
+from headworks.gateway.validation import nearest
+from headworks.plant_sim.plant import LogSource, Scenario
+from headworks.plant_sim.study import Trial
+
+__all__ = ["Controller", "InputError", "simulate"]
+
+
+def simulate(
+    config: str | Path = "veas",
+    *,
+    loop: str | None = None,
+    overrides: Sequence[str] = (),
+    inflow: str | Path | None = None,
+    columns: Sequence[str] = (),
+    unit: str | None = None,
+    scale: float = 1.0,
+    timezone: str | None = None,
+    days: float | None = None,
+    mode: str | None = None,
+    controller: str | None = None,
+    seed: int = 0,
+) -> dict[str, float | str | None]:
+    """The scores that `headworks simulate --json` prints, for the options of the same names."""
+    _, kind = load(config, overrides, loop).pick(loop)
+    log = None if inflow is None else LogSource(Path(inflow), tuple(columns), unit, scale, timezone)
+    study = kind.simulate(Scenario(log, seed), Trial(days, mode, controller), lambda fraction: None)
+    return dict(next(iter(study.scores.values())))
+
+
+class Controller:
+    """The controller of a configured loop, for a model of your own to drive. Step it once every `scan_s`."""
+
+    def __init__(self, config: str | Path = "veas", *, loop: str | None = None, overrides: Sequence[str] = ()) -> None:
+        _, kind = load(config, overrides, loop).pick(loop)
+        self.scan_s = kind.scan_s
+        self._inputs = {signal.name: signal.plausible for signal in kind.signals().inputs}
+        parts = kind.build()
+        self._loop = parts.loop
+        self._points = {point.tag.name: point for point in parts.points}
+
+    def step(self, time_s: float, readings: Mapping[str, float]) -> dict[str, float]:
+        """Measurements in and commands out, by signal name. A NaN or implausible reading counts as missing."""
+        trusted = {}
+        for name, value in readings.items():
+            if name not in self._inputs:
+                raise InputError(f"There is no input {name}. {nearest(name, self._inputs, 'inputs')}")
+            low, high = self._inputs[name]
+            if low <= value <= high:
+                trusted[name] = float(value)
+        commands = dict(self._loop.step(time_s, trusted))
+        if request := self._loop.take_request():
+            self._loop.adjust({"mode": request.mode})
+        return commands
+
+    def read(self, tag: str) -> Value | None:
+        """One of the controller's own tags, such as ``InflowEstimate``. None while it has no value."""
+        return self._point(tag).read()
+
+    def write(self, tag: str, value: float | bool) -> None:
+        """Write a tag, such as ``Mode``, as an engineer would."""
+        point = self._point(tag)
+        if point.write is None:
+            raise InputError(f"{tag} is read-only.")
+        try:
+            point.write(checked(point.tag, value))
+        except Refused as refusal:
+            raise InputError(f"{tag} = {value!r} refused. {refusal}") from None
+
+    def _point(self, tag: str) -> Point:
+        if tag not in self._points:
+            raise InputError(f"The controller has no tag {tag}. {nearest(tag, self._points, 'tags')}")
+        return self._points[tag]
