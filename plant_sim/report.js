@@ -4,6 +4,7 @@
 const PALETTE = ["#0b63b6", "#e0701a", "#12946b", "#b5379b", "#7a57c9", "#c2323c", "#8a6d1d", "#1aa3c4"];
 const GREY = "#9aa5af";
 const GRID = "#e9edf0";
+const DAY_S = 86400;
 
 const charts = JSON.parse(document.getElementById("data").textContent);
 const lines = new Map();
@@ -18,6 +19,8 @@ for (const trace of charts.flatMap((chart) => chart.traces)) {
 // Plotly reads tags in its texts, and names may come from a user's file.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+const stamp = (seconds) => new Date(1000 * seconds).toISOString().slice(0, -1);
+
 function element(parent, tag, text = "") {
   return Object.assign(parent.appendChild(document.createElement(tag)), { textContent: text });
 }
@@ -27,7 +30,7 @@ function plotted(trace, chart) {
   const limit = trace.reference && new Set(trace.y).size === 1;
   return {
     name: plain(trace.name),
-    x: chart.xLabel ? trace.x : trace.x.map((seconds) => new Date(1000 * seconds).toISOString().slice(0, -1)),
+    x: chart.xLabel ? trace.x : trace.x.map(stamp),
     y: trace.y,
     visible: shown,
     mode: trace.points ? "markers" : "lines",
@@ -42,7 +45,7 @@ function plotted(trace, chart) {
 
 async function draw(chart) {
   const section = element(document.getElementById("charts"), "section");
-  element(element(section, "h2", chart.title), "small", chart.unit);
+  element(section, "h2", chart.title);
   const plot = element(section, "div");
   plot.className = "plot";
   const axis = { gridcolor: GRID, zeroline: false };
@@ -73,8 +76,19 @@ function addSwitches(drawn) {
       }
     };
   }
-  const zone = charts.some((chart) => !chart.xLabel) ? " Times are UTC." : "";
-  element(bar, "span", `Drag to zoom, double-click to see all.${zone}`);
+}
+
+// Weeks of daily cycles are a blur until one zooms in.
+function addZooms(timed) {
+  const bar = element(document.getElementById("lines"), "span", "Times are UTC. Drag to zoom, or show ");
+  const ends = timed[0].chart.traces.flatMap((trace) => [trace.x[0], trace.x.at(-1)]).filter(Number.isFinite);
+  const [start, end] = [Math.min(...ends), Math.max(...ends)];
+  for (const [name, days] of [["2 days", 2], ["2 weeks", 14]]) {
+    if (end - start < 1.5 * days * DAY_S) continue;
+    const range = [end - days * DAY_S, end].map(stamp);
+    element(bar, "button", name).onclick = () => Plotly.relayout(timed[0].plot, { "xaxis.range": range });
+  }
+  element(bar, "button", "all").onclick = () => Plotly.relayout(timed[0].plot, { "xaxis.autorange": true });
 }
 
 function zoomTogether(plots) {
@@ -96,8 +110,10 @@ async function main() {
     if (line) row.style.setProperty("--colour", line.colour);
   }
   const drawn = await Promise.all(charts.map(draw));
+  const timed = drawn.filter(({ chart }) => !chart.xLabel);
   if (drawn.length) addSwitches(drawn);
-  zoomTogether(drawn.filter(({ chart }) => !chart.xLabel).map(({ plot }) => plot));
+  if (timed.length) addZooms(timed);
+  zoomTogether(timed.map(({ plot }) => plot));
   matchMedia("print").onchange = () => drawn.forEach(({ plot }) => Plotly.relayout(plot, { autosize: true }));
   document.body.dataset.drawn = "true";
 }

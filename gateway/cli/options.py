@@ -1,12 +1,15 @@
 """Options that several commands share. Nothing here may import slowly: `--help` loads it."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+_PROGRESS_LINE_S = 20.0
 
 ConfigArgument = Annotated[
     str, Argument(metavar="[CONFIG]", help="A TOML file, or a preset: veas, lab-tank, aeration, equalization.")
@@ -42,9 +45,17 @@ Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encodin
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Give a function that is told the fraction done. The bar goes to stderr, if that is a terminal."""
+    """Give a function that is told the fraction done. Stderr gets a bar; or if no terminal, a line now and then."""
     if not sys.stderr.isatty():
-        yield lambda fraction: None
+        told_s = time.monotonic()
+
+        def tell(fraction: float) -> None:
+            nonlocal told_s
+            if time.monotonic() - told_s > _PROGRESS_LINE_S:
+                told_s = time.monotonic()
+                print(f"{label}: {fraction:.0%}", file=sys.stderr, flush=True)
+
+        yield tell
         return
     from rich.console import Console
     from rich.progress import Progress

@@ -33,7 +33,7 @@ commands = typer.Typer()
 
 MAX_DAYS = 36_500
 
-Days = Annotated[float | None, Option(metavar="N", help="How long to run. A log that is shorter starts again.")]
+Days = Annotated[float | None, Option(metavar="N", help="How long to run.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key of the loop. Repeatable.")]
 Loop = Annotated[str | None, Option(metavar="NAME", help="Which loop, if the configuration has several.")]
 

@@ -51,8 +51,10 @@ def compare(case: Case, progress: Progress) -> Study:
         for chart in charts(case, {name: runs[name] for name in (*first, *runs)})
     ]
     title = f"Level controllers compared over {span(case)}"
-    summary = list(_findings(case, scores))
-    return Study(title, HEADINGS, scores, plots, notes(case), summary=summary, method=(*METHOD, *_ROWS))
+    summary, remarks = list(_findings(case, scores)), notes(case)
+    if case.inflow.flows(np.array([case.inflow.start_s])).upstream_lps is None:
+        remarks.append("There is no upstream meter, so mpc-preview has nothing to see ahead with.")
+    return Study(title, HEADINGS, scores, plots, remarks, summary=summary, method=(*METHOD, *_ROWS))
 
 
 def span(case: Case) -> str:
@@ -80,8 +82,6 @@ def notes(case: Case) -> list[str]:
         log_days = (case.log.times_s[-1] - case.log.times_s[0]) / DAY_S
         if log_days > 1.02 * case.days:
             found.append(f"This is the first {case.days:.3g} of the log's {log_days:.4g} days (see --days).")
-        elif case.days > 1.02 * log_days:
-            found.append(f"The log covers {log_days:.3g} days, and then starts again.")
         if case.log.inflow_lps is None:
             found.append("The inflow is reconstructed from the logged level and pump flow.")
         found += case.log.remarks

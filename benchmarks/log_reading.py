@@ -1,0 +1,71 @@
+"""Read five years at one minute, beside pandas when it is told the file's format.
+
+python benchmarks/log_reading.py [YEARS]
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+# The header, the form of a row, and what pandas must be told.
+FORMS = {
+    "clean CSV": ("time,inflow_lps", "{y}-{m}-{d}T{clock}:00,{flow:.2f}", "date_format='ISO8601'"),
+    "German export": (
+        "Zeit;Zulauf [l/s];Temperatur [°C]",
+        "{d}.{m}.{y} {clock};{comma};11,5",
+        "sep=';', decimal=',', date_format='%d.%m.%Y %H:%M'",
+    ),
+}
+OURS = """from pathlib import Path
+from headworks.plant_sim.logs import read_flows
+from headworks.plant_sim.plant import LogSource
+print(read_flows(LogSource(Path({path!r}))).inflow_lps.sum())"""
+PEER = """import pandas
+print(pandas.read_csv({path!r}, parse_dates=[0], {told}).iloc[:, 1].sum())"""
+
+
+def write(path: Path, header: str, row: str, days: int) -> None:
+    chance = np.random.default_rng(0)
+    clocks = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(1440)]
+    with path.open("w", encoding="utf-8") as file:
+        print(header, file=file)
+        for day in np.datetime64("2019-01-01") + np.arange(days):
+            y, m, d = str(day).split("-")
+            for clock, flow in zip(clocks, chance.uniform(1000, 5000, 1440).tolist(), strict=True):
+                print(
+                    row.format(y=y, m=m, d=d, clock=clock, flow=flow, comma=f"{flow:.2f}".replace(".", ",")), file=file
+                )
+
+
+def measure(code: str) -> tuple[float, float, float]:
+    """The sum that ``code`` prints, its CPU seconds and its largest memory in MB."""
+    with psutil.Popen(
+        [sys.executable, "-c", f"{code}\nimport time; print(time.process_time())"], stdout=subprocess.PIPE
+    ) as child:
+        largest = 0
+        while child.poll() is None:
+            largest = max(largest, child.memory_info().rss)
+            time.sleep(0.01)
+        total, cpu_s = map(float, child.stdout.read().split())
+    return total, cpu_s, largest / 1e6
+
+
+def main() -> None:
+    days = round(365.25 * (float(sys.argv[1]) if len(sys.argv) > 1 else 5))
+    print("| Form | Rows | Headworks | pandas, told the format | Time ratio |\n|---|---|---|---|---|")
+    for name, (header, row, told) in FORMS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            write(path := Path(folder) / "log.csv", header, row, days)
+            ours, peer = measure(OURS.format(path=str(path))), measure(PEER.format(path=str(path), told=told))
+        assert np.isclose(ours[0], peer[0], rtol=1e-12), "the two read different values"
+        cells = (f"{cpu_s:.1f} s, {mb:.0f} MB" for _, cpu_s, mb in (ours, peer))
+        print(f"| {name} | {1440 * days:,} | {' | '.join(cells)} | {ours[1] / peer[1]:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
