@@ -86,7 +86,7 @@ class _Intervals:
         good, near = self._good, "last" if self._reverse else "first"
         doubtful = self._outdone(side)
         at_start = (good[f"{near}_us"] == self.starts_us) & (good[near] == good[side])
-        bits = np.where(at_start & ~doubtful, 0, Bits.CALCULATED) | np.where(good[f"{side}s"] > 1, Bits.MULTIPLE, 0)
+        bits = np.where(at_start & ~doubtful, 0, Bits.CALCULATED) + np.where(good[f"{side}s"] > 1, Bits.MULTIPLE, 0)
         return self._result(good[side], _status(good["count"] == 0, doubtful), bits)
 
     def range(self) -> Values:

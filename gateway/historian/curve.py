@@ -79,11 +79,12 @@ class Curve:
         before, after = pick(self._all, place), pick(self._all, place + 1)
         sloped = self.usable(after["status"]) & (not self._stepped)
         values = np.where(sloped, _between(before, after, times_us), before["last"])
-        values[~self.usable(before["status"])] = np.nan
+        exact = before["last_us"] == times_us
+        values[~self.usable(before["status"]) & ~exact] = np.nan
         doubtful = (before["status"] != Status.GOOD) | (times_us > self.end_us)
         if not self._stepped:
             doubtful |= (after["status"] != Status.GOOD) & (after["status"] != Status.GAP)
-        return _graded(values, doubtful, before["last_us"] == times_us, before["status"])
+        return _graded(values, doubtful, exact, before["status"])
 
     def pieces(self, edges_us: Ints) -> Pieces:
         marks = np.concatenate([edges_us, self.runs["first_us"], self.runs["last_us"], [self.end_us + 1]])

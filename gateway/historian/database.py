@@ -1,9 +1,8 @@
 """Reaching a database: its URL, transactions, upgrades, and failures in words that hold no credentials."""
 
 import importlib.util
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -94,22 +93,12 @@ class Database:
         with self._transaction() as connection:
             yield connection
 
-    def back_up(self, target: Path) -> None:
-        """Write a consistent copy of an SQLite database, while a gateway goes on writing to it."""
+    def back_up(self, empty: Path) -> None:
+        """Fill an empty file with a consistent copy of an SQLite database, while a gateway goes on writing to it."""
         if self.file is None:
             raise InputError("this backs up SQLite only; use pg_dump for PostgreSQL")
-        if target.exists():
-            raise InputError(f"{target} exists already; name a new file")
-        unfinished = target.with_name(f"{target.name}.part")
-        unfinished.write_bytes(b"")
-        try:
-            with closing(sqlite3.connect(self.file, timeout=LOCK_WAIT_S)) as source:
-                source.execute("VACUUM INTO ?", (str(unfinished),))
-            unfinished.replace(target)
-        except sqlite3.Error as error:
-            raise InputError(f"cannot copy {self.file} to {target}: {error}") from None
-        finally:
-            unfinished.unlink(missing_ok=True)
+        with self._connect() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(empty),))
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:

@@ -1,5 +1,7 @@
 """Batches into the database, each exactly once, with a gap marked wherever recording was broken off."""
 
+import math
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -20,6 +22,9 @@ class Delivery:
         self._declared = {declaration.path: declaration for declaration in declarations}
         self._overtaken: dict[str, Entry] = {}
         """The present value of each stepped tag that has later samples, from before the clock stepped back."""
+        self._left_us: int | None = None
+        self.rival_seen_at = -math.inf
+        """On the monotonic clock, when another gateway was last found to record under the name of this site."""
 
     def deliver(self, batches: Sequence[Batch]) -> None:
         """Store, in one transaction, those of the batches that have not arrived before."""
@@ -30,6 +35,8 @@ class Delivery:
             overtaken = dict(self._overtaken)
             entries: dict[str, list[Entry]] = defaultdict(list)
             news = _claim(connection, batches)
+            if len(news) == len(batches) and self._left_us not in (None, alive_us):
+                self.rival_seen_at = time.monotonic()
             for batch in news:
                 if batch.begins is not None:
                     self._store(connection, entries, overtaken)
@@ -47,7 +54,7 @@ class Delivery:
             if rows := [_event_row(event, writer.site_id) for batch in news for event in batch.events]:
                 connection.execute(events.insert(), rows)
             connection.execute(sites.update().where(this_site), {"alive_us": alive_us})
-        self._overtaken = overtaken
+        self._overtaken, self._left_us = overtaken, alive_us
 
     def _store(self, connection: sa.Connection, entries: dict[str, list[Entry]], overtaken: dict[str, Entry]) -> None:
         writer = self._writer

@@ -40,6 +40,11 @@ class Forwarder:
         # A daemon, because a database that has frozen must not keep the process from ending.
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
 
+    @property
+    def rivalled(self) -> bool:
+        """Whether another gateway has lately recorded under the name of this site."""
+        return time.monotonic() - self._delivery.rival_seen_at < 60
+
     def start(self) -> None:
         self._thread.start()
 

@@ -14,6 +14,8 @@ from headworks.gateway.historian.curve import Curve
 from headworks.gateway.historian.database import Database
 from headworks.gateway.historian.rows import Rows, StoredTag, TagRows, before_all, following
 from headworks.gateway.historian.series import (
+    EARLIEST_US,
+    LATEST_US,
     MAX_POINTS,
     SECOND_US,
     Aggregate,
@@ -40,6 +42,11 @@ def stored_tags(connection: sa.Connection, site: str) -> dict[str, StoredTag]:
     return {row.path: _stored_tag(row) for row in connection.execute(_OF_SITE, {"site": site})}
 
 
+def site_names(database: Database) -> list[str]:
+    with database.reading() as connection:
+        return sorted(connection.scalars(sa.select(schema.sites.c.name)))
+
+
 def _stored_tag(row: Sequence[object]) -> StoredTag:
     tag = StoredTag._make(row[: len(StoredTag._fields)])
     return tag._replace(type=Type(tag.type))
@@ -55,6 +62,12 @@ class Reader:
     def tags(self) -> dict[str, StoredTag]:
         with self._database.reading() as connection:
             return stored_tags(connection, self._site)
+
+    def extent(self, path: str) -> tuple[int, int] | None:
+        """The time of the first sample, and the last time at which the value is known."""
+        with self._open(path) as (source, alive_us):
+            first, last = source.nearest(EARLIEST_US), source.nearest(LATEST_US, reverse=True)
+        return (first.key(0)[0], max(last.key(0)[0], alive_us or EARLIEST_US)) if first.size else None
 
     def raw(self, path: str, window: Window, limit: int = MAX_POINTS) -> tuple[Series, Window | None]:
         """One page of samples as Part 11 orders and bounds them, and the window of the next page, if any."""

@@ -15,7 +15,7 @@ from headworks.gateway.historian.selection import Deadband
 from headworks.gateway.historian.settings import TagSettings
 from headworks.gateway.historian.spool import Spool
 from headworks.gateway.historian.threads import in_thread
-from headworks.gateway.tags import Quality, Sample, TagTable, now_us
+from headworks.gateway.tags import GATEWAY, Quality, Sample, TagTable, now_us
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,8 @@ EVENTS_IN_MEMORY = 10_000
 """What may wait while the disk takes nothing."""
 SAMPLES_SHARE = 0.9
 """Of the spool. The rest is kept for events, so that the audit trail outlasts the samples."""
+OWN_TAGS = f"{GATEWAY}.History"
+"""How the paths of the historian's own tags begin. The count of losses must not count itself."""
 _BATCH = 2000  # packing one holds the GIL for a few ms
 
 
@@ -71,7 +73,7 @@ class Recorder:
     def take_samples(self, batch: Mapping[str, Sample]) -> None:
         chosen, records = self._chosen, self._records
         if not self.recording:
-            self.lost += len(batch.keys() & chosen.keys())
+            self.lost += sum(path in chosen and not path.startswith(OWN_TAGS) for path in batch)
             return
         for path, sample in batch.items():
             if path not in chosen:

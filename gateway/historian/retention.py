@@ -1,8 +1,8 @@
 """Deleting what has grown old, in steps so short that new samples never wait for long."""
 
 import logging
-import time
 from collections.abc import Iterator
+from time import monotonic
 
 import sqlalchemy as sa
 
@@ -64,13 +64,13 @@ class Retention:
         before_us = connection.scalar(sa.select(sites.c.expired_us).where(this_site))
         if before_us is not None and now_us - before_us > LEAP_DAYS * DAY_US:
             if self._leapt_at is None:
-                self._leapt_at = time.monotonic()
+                self._leapt_at = monotonic()
                 log.warning(
                     "The clock is %d days past the last check of retention. Nothing is deleted for %d days.",
                     (now_us - before_us) // DAY_US,
                     LEAP_DAYS,
                 )
-            if time.monotonic() - self._leapt_at < LEAP_DAYS * 86_400:
+            if monotonic() - self._leapt_at < LEAP_DAYS * 86_400:
                 return False
         self._leapt_at = None
         connection.execute(sites.update().where(this_site), {"expired_us": now_us})

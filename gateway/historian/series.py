@@ -22,7 +22,7 @@ MAX_POINTS = 20_000
 SECOND_US = 1_000_000
 DAY_US = 86_400 * SECOND_US
 EARLIEST_US = -11_644_473_600 * SECOND_US  # the year 1601, where OPC UA's time begins
-LATEST_US = 253_402_128_000 * SECOND_US  # late in 9999, with room for any time zone
+LATEST_US = 253_397_030_400 * SECOND_US  # November 9999, the last month whose end Python can name
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

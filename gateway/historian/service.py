@@ -27,7 +27,7 @@ from headworks.gateway.historian.spool import Spool
 from headworks.gateway.historian.threads import in_thread
 from headworks.gateway.historian.trend import TrendPoint
 from headworks.gateway.historian.writer import Writer
-from headworks.gateway.tags import GATEWAY, Section, Tag, TagTable, Type, now_us
+from headworks.gateway.tags import GATEWAY, Section, Tag, TagTable, Type, Value, now_us
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,8 @@ PATIENCE_S = 5.0
 QUERY_TIMEOUT_S = 60.0
 LOSS_SHOWN_S = 60.0
 _LATE_S = 2  # less is the usual way through the spool, and not worth showing
+
+_RIVAL = "Another gateway records to this database under the same site name. Give each its own gateway.site"
 
 _diagnostic = partial(Tag, section=Section.DIAGNOSTICS)
 TAGS = (
@@ -207,10 +209,14 @@ class Historian:
         lost, late = recorder.lost + self._spool.lost + forwarder.lost, delay_s >= _LATE_S
         if lost > self._lost or not recorder.recording:
             self._lost, self._losing_until = lost, time.monotonic() + LOSS_SHOWN_S
-        troubles = [
-            text for text in ("" if recorder.recording else "no room", recorder.trouble, forwarder.trouble) if text
-        ]
-        values = {
+        troubles = [text for text in (recorder.trouble, forwarder.trouble) if text]
+        if not recorder.recording:
+            troubles.insert(0, "No room: new samples are lost")
+        if forwarder.rivalled:
+            troubles.append(_RIVAL)
+        if forwarder.rivalled and _RIVAL not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
+            log.error(_RIVAL)
+        values: dict[str, Value] = {
             "HistoryStatus": "; ".join(troubles) or ("Catching up" if late else "Recording"),
             "HistoryBacklog": recorder.items + self._spool.items if late else 0,
             "HistoryDelay": float(delay_s if late else 0),

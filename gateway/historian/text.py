@@ -9,7 +9,7 @@ from headworks.control.errors import InputError
 from headworks.gateway.historian.series import EARLIEST_US, LATEST_US, SECOND_US, Series, microseconds, moment
 from headworks.gateway.tags import Type, Value, now_us
 
-CSV_HEADER = "time,tag,value,quality\r\n"
+CSV_HEADER = "time,tag,value,quality\n"
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION = re.compile(r"(\d{1,12}(?:\.\d+)?) ?(ms|s|min|m|h|d|w)")
@@ -49,19 +49,27 @@ def parse_time(text: str, zone: tzinfo = UTC) -> int:
     return min(max(time_us, EARLIEST_US), LATEST_US)
 
 
-def plain(value: Value | None, kind: Type) -> Value | None:
+def _plain(value: Value | None, kind: Type) -> Value | None:
     """A value as CSV and JSON show it."""
     return iso(round(value * SECOND_US)) if kind is Type.TIME and isinstance(value, float) else value
 
 
 def csv_line(cells: Iterable[object]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it. Numbers stay numbers."""
-    return ",".join(map(_cell, cells)) + "\r\n"
+    return ",".join(map(_cell, cells)) + "\n"
 
 
 def csv_rows(path: str, series: Series) -> Iterator[str]:
     for time_us, value, status in series.points():
-        yield csv_line((iso(time_us), path, plain(value, series.type), status.word))
+        yield csv_line((iso(time_us), path, _plain(value, series.type), status.word))
+
+
+def json_rows(path: str, series: Series) -> Iterator[str]:
+    """One object for each point."""
+    for time_us, value, status in series.points():
+        yield json.dumps(
+            {"time": iso(time_us), "tag": path, "value": _plain(value, series.type), "quality": status.word}
+        )
 
 
 def _cell(cell: object) -> str:

@@ -1,9 +1,11 @@
 """Writing to one site's history. The writers of a site (its gateway, an import) take turns, a transaction each."""
 
 import json
+import logging
 import re
 import secrets
 import time
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,10 +20,12 @@ from headworks.gateway.historian import partitions, rollups
 from headworks.gateway.historian.batch import Declaration
 from headworks.gateway.historian.database import Database, take_turns
 from headworks.gateway.historian.reader import stored_tags
-from headworks.gateway.historian.rows import StoredTag, TagRows
+from headworks.gateway.historian.rows import StoredTag, TagRows, before_all
 from headworks.gateway.historian.schema import TAGS_PER_SITE, samples, sites, tags
 from headworks.gateway.historian.series import DAY_US, EARLIEST_US, Status, moment
 from headworks.gateway.tags import Value
+
+log = logging.getLogger(__name__)
 
 Entry = tuple[int, Value | None, int]
 """A time, a value and a quality."""
@@ -77,13 +81,15 @@ class Writer:
     def declare(self, connection: sa.Connection, declarations: Iterable[Declaration]) -> None:
         """Add these tags, or bring their type and unit up to date."""
         next_id = max((tag.id + 1 for tag in self.tags.values()), default=self.site_id * TAGS_PER_SITE)
-        added = []
+        added: list[dict[str, object]] = []
         for declaration in declarations:
             known = self.tags.get(declaration.path)
             tag = StoredTag(known.id if known else next_id + len(added), *declaration, bool(known and known.recording))
             if known is None:
                 added.append({**tag._asdict(), "site_id": self.site_id})
             elif known != tag:
+                if known.unit and known.unit != tag.unit:
+                    log.warning("%s is now in %r. Its earlier history is in %r.", tag.path, tag.unit, known.unit)
                 connection.execute(tags.update().where(tags.c.id == tag.id), tag._asdict())
             self.tags[tag.path] = tag
         if added:
@@ -131,7 +137,7 @@ class Writer:
 
     def _add_site(self, connection: sa.Connection) -> None:
         take_turns(connection)
-        known = dict(connection.execute(sa.select(sites.c.name, sites.c.id)).tuples().all())
+        known = dict(connection.execute(sa.select(sites.c.name, sites.c.id)).all())
         if self._site not in known:
             site_id = max(known.values(), default=-1) + 1
             connection.execute(sites.insert(), {"id": site_id, "name": self._site})
@@ -153,12 +159,10 @@ class Writer:
         self.newest_us[tag.id] = max(newest_us, last_us)
         next_seq: dict[int, int] = defaultdict(int)
         if first_us <= newest_us:  # an import, or a clock that stepped back
-            rollups.discard(connection, tag.id, first_us, last_us)
-            taken = sa.select(samples.c.time, samples.c.seq).where(samples.c.tag_id == tag.id)
-            for at in range(0, len(entries), 500):
-                among = samples.c.time.in_([entry[0] for entry in entries[at : at + 500]])
-                for time_us, seq in connection.execute(taken.where(among)):
-                    next_seq[time_us] = max(next_seq[time_us], seq + 1)
+            late_us = entries[bisect_right(entries, newest_us, key=itemgetter(0)) - 1][0]
+            rollups.discard(connection, tag.id, first_us, late_us)
+            for taken in TagRows(connection, tag).pieces(before_all(first_us), late_us):
+                next_seq.update(zip(taken.times_us.tolist(), (taken.seqs + 1).tolist(), strict=True))
         if tag.numeric:
             # How many samples an earlier writer left unrolled is not known, so a tag starts as due.
             unrolled = self._unrolled.setdefault(tag.id, _Unrolled(first_us, rollups.SAMPLES_PER_ROLLUP))

@@ -65,7 +65,7 @@ class HistoryService:
                 read = self._find(points, asked.HistoryReadDetails, place, node)
                 if not available:  # asking again would only wait for the same time-out
                     raise uaerrors.BadDataUnavailable
-                if time.monotonic() > deadline:
+                if place and time.monotonic() > deadline:
                     empty = (
                         ua.HistoryEvent()
                         if isinstance(asked.HistoryReadDetails, ua.ReadEventDetails)
@@ -75,7 +75,7 @@ class HistoryService:
                     continue
                 page = await read.page(self._core.historian, room)
                 code = ua.StatusCodes.Good if page.size or page.rest else ua.StatusCodes.GoodNoData
-                results.append(_result(code, page.data, page.rest and _keep(points, node, page.rest)))
+                results.append(_result(code, page.data, _keep(points, node, page.rest) if page.rest else None))
             except ua.UaStatusCodeError as error:
                 results.append(_result(error.code))
             except InputError:

@@ -5,11 +5,11 @@ import struct
 import numpy as np
 from asyncua import ua
 
-from headworks.gateway.historian.series import Series, Status
+from headworks.gateway.historian.series import Ints, Series, Status
 from headworks.gateway.opcua import values
 from headworks.gateway.tags import Tag, Type
 
-_STATUS_CODES = {
+_STATUS_CODES: dict[int, int] = {
     **{Status(quality): code for quality, code in values.STATUS_CODES.items()},
     Status.GAP: ua.StatusCodes.BadDataLost,
     Status.SUBNORMAL: ua.StatusCodes.UncertainDataSubNormal,
@@ -42,7 +42,7 @@ def history_data(series: Series, is_count: bool = False) -> ua.ExtensionObject:
     return ua.ExtensionObject(TypeId=type_id, Body=struct.pack("<i", len(series)) + body)
 
 
-def _doubles(series: Series, codes: np.ndarray) -> bytes:
+def _doubles(series: Series, codes: Ints) -> bytes:
     """All at once: an object for each value would take a hundred times as long."""
     null = np.isnan(series.values)
     table = np.empty(len(series), _DOUBLE)

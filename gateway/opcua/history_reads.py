@@ -60,9 +60,9 @@ class _Paged:
         return min(self.wanted or room, room)
 
     def rest(self, window: Window | None, given: int) -> "_Paged | None":
-        if self.window.end_us is not None:
-            return window and _Paged(window, self.wanted)
-        return _Paged(window, self.wanted - given) if window and given < self.wanted else None
+        if window is None or window.end_us is not None:
+            return None if window is None else _Paged(window, self.wanted)
+        return _Paged(window, self.wanted - given) if given < self.wanted else None
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _Raw:
     async def page(self, historian: Historian, room: int) -> Page:
         series, window = await historian.raw(self.path, self.paged.window, self.paged.limit(room))
         rest = self.paged.rest(window, len(series))
-        return await _values(series, rest and replace(self, paged=rest))
+        return await _values(series, replace(self, paged=rest) if rest else None)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class _Events:
         rest = self.paged.rest(window, len(found))
         body = await in_thread(struct_to_binary, ua.HistoryEvent(Events=found))
         data = ua.ExtensionObject(TypeId=node_id(ua.ObjectIds.HistoryEvent_Encoding_DefaultBinary), Body=body)
-        return Page(data, len(found) * EVENT_WEIGHT, rest and replace(self, paged=rest))
+        return Page(data, len(found) * EVENT_WEIGHT, replace(self, paged=rest) if rest else None)
 
     def _select(self, stored: list[Event], limit: int) -> tuple[list[ua.HistoryEventFieldList], int]:
         """Up to ``limit`` matches, and how many events come before the match after them."""

@@ -1,0 +1,240 @@
+"""The historian beside asyncua's own SQLite history: storing, serving, and a year's trend on both databases.
+
+python benchmarks/history.py [store] [serve] [year]
+"""
+
+import asyncio
+import logging
+import sqlite3
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from asyncua import Client, Server, ua
+from asyncua.server.history_sql import HistorySQLite
+from asyncua.ua.ua_binary import Primitives, from_binary, struct_from_binary, variant_to_binary
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from headworks.gateway.events import Journal
+from headworks.gateway.historian.batch import Declaration
+from headworks.gateway.historian.importing import import_log
+from headworks.gateway.historian.series import DAY_US, SECOND_US, Aggregate, Intervals, Window, moment
+from headworks.gateway.historian.service import Historian
+from headworks.gateway.historian.settings import HistorySettings
+from headworks.gateway.tags import Quality, Sample, Tag, TagTable, Type, now_us
+from support.gateway import GatewayProcess
+from support.history import Store
+from support.peers import free_port
+from support.postgres import Postgres
+
+SERVED = 100_000
+YEAR = 365 * 8640
+BEGIN_US = (now_us() // SECOND_US - 366 * 86_400) * SECOND_US + 500  # the peer fails on whole seconds
+PEER_NODE = ua.NodeId(1, 2)  # and on names
+
+
+def log(count):
+    times_us = BEGIN_US + 10 * SECOND_US * np.arange(count)
+    return times_us, 2 + np.sin(np.arange(count) / 1375) + np.random.default_rng(1).normal(0, 0.01, count)
+
+
+def fill(store, count):
+    import_log(store.writer, Declaration("Basin.Level", Type.ANALOG, "m", False), *log(count), lambda _: None)
+
+
+async def filled_peer(folder):
+    """With its rows put in directly: through its own interface that would take half an hour."""
+    peer = HistorySQLite(str(folder / "peer.db"), max_history_data_response_size=SERVED)
+    await peer.init()
+    await peer.new_historized_node(PEER_NODE, None)
+    rows = [
+        (stamp := moment(time_us).replace(tzinfo=None).isoformat(" "), stamp, 0, str(value), "Double", variant(value))
+        for time_us, value in zip(*(column.tolist() for column in log(SERVED)), strict=True)
+    ]
+    with closing(sqlite3.connect(folder / "peer.db")) as file, file:
+        file.executemany('INSERT INTO "2_1" VALUES (NULL, ?, ?, ?, ?, ?, ?)', rows)
+    return peer
+
+
+def variant(value):
+    return variant_to_binary(ua.Variant(value))
+
+
+async def stored_a_second(folder, tags, samples=450_000):
+    """From the table of tags, through the spool, until a query finds the last."""
+    table = TagTable()
+    table.declare("Plant", [Tag(f"T{n}", Type.ANALOG, "") for n in range(tags)])
+    historian = Historian(HistorySettings(), "works", folder, table, Journal())
+    paths, values = [f"Plant.T{n}" for n in range(tags)], np.random.default_rng(2).random(samples).tolist()
+    await historian.start()
+    began = time.perf_counter()
+    for at in range(0, samples, tags):
+        time_us = now_us()
+        table.publish({path: Sample(values[at + n], Quality.GOOD, time_us) for n, path in enumerate(paths)})
+        if at % 15_000 == 0:
+            await historian.sync()
+    while not len((await historian.raw(paths[-1], Window(time_us, time_us)))[0]):
+        await asyncio.sleep(0.02)
+    seconds = time.perf_counter() - began
+    await historian.stop()
+    with closing(sqlite3.connect(folder / "history.db")) as file:
+        assert file.execute("SELECT count(value) FROM history WHERE tag LIKE 'Plant.%'").fetchone() == (samples,)
+    return samples / seconds
+
+
+async def store(folder):
+    peer, began = await filled_peer(folder), time.perf_counter()
+    for _ in range(1000):
+        now = moment(now_us())
+        await peer.save_node_value(PEER_NODE, ua.DataValue(ua.Variant(1.5), SourceTimestamp=now, ServerTimestamp=now))
+    theirs = 1000 / (time.perf_counter() - began)
+    await peer.stop()
+    for tags in (15, 1500):
+        (folder / str(tags)).mkdir()
+        ours = await stored_a_second(folder / str(tags), tags)
+        print(f"Storing {tags} tags: {ours:,.0f} samples/s; asyncua {theirs:,.0f}; {ours / theirs:.0f} times as fast")
+
+
+async def run_peer(folder, port):
+    server = Server()
+    await server.init()
+    server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
+    await server.nodes.objects.add_variable(PEER_NODE, "Level", 0.0)
+    server.iserver.history_manager.set_storage(await filled_peer(folder))
+    async with server:
+        print("ready", flush=True)
+        await asyncio.Future()
+
+
+async def read_all(url, node):
+    """Seconds until the last byte has come, and seconds with the client's decoding added."""
+    details = ua.ReadRawModifiedDetails(False, moment(BEGIN_US - 1), moment(BEGIN_US + SERVED * 10**7 - 1), 0, False)
+    request, wanted = ua.HistoryReadRequest(), ua.HistoryReadValueId(node)
+    request.Parameters = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Both, False, [wanted])
+    async with Client(url, timeout=200, watchdog_intervall=3600) as client:
+        began, responses = time.perf_counter(), []
+        while wanted.ContinuationPoint or not responses:
+            responses.append(await client.uaclient.protocol.send_request(request, timeout=200))
+            head = responses[-1].copy()
+            for part in (ua.NodeId, ua.ResponseHeader):
+                from_binary(part, head)
+            head.skip(8)  # the number of results, and the status of the only one
+            wanted.ContinuationPoint = Primitives.Bytes.unpack(head)
+        served = time.perf_counter()
+        results = [struct_from_binary(ua.HistoryReadResponse, response).Results[0] for response in responses]
+        decoded = time.perf_counter()
+    assert [value.Value.Value for each in results for value in each.HistoryData.DataValues] == log(SERVED)[1].tolist()
+    return served - began, decoded - began
+
+
+async def serve(folder):
+    gateway = GatewayProcess(folder, "--speed", 1)
+    gateway.data_dir.mkdir()
+    fill(history := Store(None, gateway.data_dir, "headworks"), SERVED)
+    history.database.close()
+    with gateway:
+        ours = min([await read_all(gateway.opcua_url, ua.NodeId("Basin.Level", 2)) for _ in range(3)])
+    port = free_port()
+    with subprocess.Popen([sys.executable, __file__, "peer", folder, str(port)], stdout=subprocess.PIPE) as peer:
+        try:
+            assert peer.stdout.readline().strip() == b"ready"
+            theirs = min([await read_all(f"opc.tcp://127.0.0.1:{port}", PEER_NODE) for _ in range(3)])
+        finally:
+            peer.kill()
+    for what, our_s, their_s in zip(("served", "served and decoded by asyncua's client"), ours, theirs, strict=True):
+        print(
+            f"{SERVED:,} raw values {what}: {our_s:.2f} s; asyncua {their_s:.2f} s; {their_s / our_s:.1f} times as fast"
+        )
+
+
+def timed(query):
+    seconds = []
+    for _ in range(5):
+        began = time.perf_counter()
+        query()
+        seconds.append(time.perf_counter() - began)
+    return statistics.median(seconds)
+
+
+def cost_of_a_day(history):
+    def query():
+        history.reader.trend("Basin.Level", BEGIN_US + DAY_US, BEGIN_US + 2 * DAY_US, 1000)
+
+    seconds = timed(query)
+    tracemalloc.start()
+    query()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{seconds * 1000:.0f} ms and {peak / 1e6:.1f} MB"
+
+
+def year_in(name, history):
+    fill(history, 4 * 8640)
+    alone, began = cost_of_a_day(history), time.perf_counter()
+    fill(history, YEAR)
+    imported_s, end_us = time.perf_counter() - began, BEGIN_US + 365 * DAY_US
+    if history.database.file:
+        size = history.database.file.stat().st_size
+    else:
+        size = history.sql("SELECT pg_database_size(current_database())")[0][0]
+    trend_s = timed(lambda: history.reader.trend("Basin.Level", BEGIN_US, end_us, 1000))
+    intervals = Intervals(BEGIN_US, end_us, 365 * DAY_US // 1000)
+    slowest_s = max(timed(lambda f=f: history.reader.processed("Basin.Level", intervals, f)) for f in Aggregate)
+    print(f"{name}: a year at 10 s imported at {YEAR / imported_s:,.0f} rows/s, {size / YEAR:.0f} bytes a sample")
+    print(f"  1000 points of it: trend {trend_s:.2f} s, slowest aggregate {slowest_s:.2f} s")
+    print(f"  the trend of one day: {alone} among 4 days, {cost_of_a_day(history)} among 365", flush=True)
+    history.database.close()
+
+
+async def lateness(gateway, history, asking):
+    """Of a scan each 0.1 s over 15 s, while a client asks for a year's aggregates and raw pages, or for nothing."""
+    node, end = ua.NodeId("Basin.Level", 2), moment(BEGIN_US + 365 * DAY_US)
+    average = [ua.NodeId(ua.ObjectIds.AggregateFunction_TimeAverage)]
+    questions = [
+        ua.ReadProcessedDetails(moment(BEGIN_US), end, 365 * 86_400.0, average, ua.AggregateConfiguration(True)),
+        ua.ReadRawModifiedDetails(False, moment(BEGIN_US), end, 0, False),
+    ]
+    async with Client(gateway.opcua_url, timeout=60) as client:
+        began_us, request = now_us(), ua.HistoryReadRequest()
+        while now_us() < began_us + 15 * SECOND_US:
+            for details in questions if asking else ():
+                nodes = [ua.HistoryReadValueId(node)]
+                request.Parameters = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Both, False, nodes)
+                assert len(await client.uaclient.protocol.send_request(request, timeout=60)) > 30_000
+            await asyncio.sleep(0 if asking else 1)
+    late = [point.value for point in history.points("Basin.ScanLateness", Window(began_us, now_us()))]
+    unit = history.reader.tags()["Basin.ScanLateness"].unit
+    return f"99th percentile {np.percentile(late, 99):.3g} {unit}, worst {max(late):.3g} {unit}"
+
+
+async def year(folder):
+    gateway = GatewayProcess(folder, "--speed", 100)
+    gateway.data_dir.mkdir()
+    year_in("SQLite", history := Store(None, gateway.data_dir, "headworks"))
+    with gateway:
+        for asking in (False, True):
+            print(f"  scan lateness {'under queries' if asking else 'idle'}:", await lateness(gateway, history, asking))
+    history.database.close()
+    with Postgres(durable=True) as postgres:
+        year_in("PostgreSQL", Store(postgres.new_database(), folder))
+
+
+def main() -> None:
+    logging.disable()
+    if sys.argv[1:2] == ["peer"]:
+        asyncio.run(run_peer(Path(sys.argv[2]), sys.argv[3]))
+    for part in (store, serve, year):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as folder:
+                asyncio.run(part(Path(folder)))
+
+
+if __name__ == "__main__":
+    main()

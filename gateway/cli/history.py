@@ -1,0 +1,218 @@
+"""`headworks history`: query, import and back up, whether or not a gateway is running."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from headworks.control.errors import InputError
+from headworks.gateway.cli import options
+from headworks.gateway.cli.output import refuse_overwrite, replacing, say
+
+if TYPE_CHECKING:
+    from headworks.gateway.historian.database import Database
+    from headworks.gateway.historian.reader import Reader
+
+MAX_INTERVALS = 10_000_000
+
+commands = typer.Typer()
+history = typer.Typer(help="Query, import and back up the history.", no_args_is_help=True)
+commands.add_typer(history, name="history")
+
+Site = Annotated[str | None, typer.Option(metavar="NAME", help="Whose history, in a database that gateways share.")]
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+@history.command()
+def query(
+    tags: Annotated[list[str], typer.Argument(metavar="TAG...", help="Such as Basin.Level, or 'Basin.*Flow'.")],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="ISO 8601, or such as -2h. Default: the first sample.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="T", help="Not included. Default: to the last.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="15m", help="One row for each interval of this length.")] = None,
+    aggregate: Annotated[
+        str | None, typer.Option(metavar="NAME", help="average (the default), time-average, total, minimum, ...")
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.CSV,
+    timezone: options.Timezone = None,
+    config: options.ConfigOption = None,
+    data_dir: options.DataDir = None,
+    database: options.Database = None,
+    site: Site = None,
+) -> None:
+    """Print samples, or an aggregate of them, as rows of time, tag, value and quality."""
+    from headworks.gateway.historian import export
+    from headworks.gateway.historian.reader import Reader
+    from headworks.gateway.historian.series import Aggregate, Intervals
+    from headworks.gateway.historian.text import parse_duration, parse_time
+    from headworks.plant_sim.logs.zones import parse_zone
+
+    zone = parse_zone(timezone) if timezone else UTC
+    start_us, end_us = (None if text is None else parse_time(text, zone) for text in (start, end))
+    if start_us is not None and end_us is not None and end_us <= start_us:
+        raise InputError("--to must be later than --from.")
+    step_us = 0 if every is None else parse_duration(every)
+    function = None if every is None and aggregate is None else Aggregate.named(aggregate or "average")
+
+    with _opened(config, data_dir, database, site) as (store, site):
+        reader = Reader(store, site)
+        stored = reader.tags()
+        paths = _matching(tags, list(stored), f"the history of site {site!r} in {store.name}")
+        start_us, end_us = _range(reader, paths, start_us, end_us, step_us)
+        if function is None:
+            pages = export.raw_pages(reader, paths, start_us, end_us)
+        else:
+            intervals = Intervals(start_us, end_us, step_us)
+            if len(intervals) > MAX_INTERVALS:
+                raise InputError(f"That is {len(intervals):,} intervals, and the limit is {MAX_INTERVALS:,}.")
+            if unfit := [path for path in paths if function.result(stored[path].type) is None]:
+                raise InputError(f"{unfit[0]} is no number, so it has no {function}. Try start, end or count.")
+            pages = export.processed_pages(reader, paths, intervals, function)
+        for text in export.as_csv(pages) if form is Format.CSV else export.as_json(pages):
+            sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+
+
+@history.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A log as CSV, text or xlsx.")],
+    tag: Annotated[str, typer.Option("--tag", metavar="TAG", help="Such as Basin.Level. It need not exist yet.")],
+    columns: options.Columns = None,
+    unit: options.Unit = None,
+    scale: options.Scale = 1.0,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    config: options.ConfigOption = None,
+    data_dir: options.DataDir = None,
+    database: options.Database = None,
+    site: Site = None,
+) -> None:
+    """Store every row of a log under a tag. Rows that are there already are left out."""
+    import numpy as np
+
+    from headworks.gateway.historian.batch import Declaration
+    from headworks.gateway.historian.importing import import_log
+    from headworks.gateway.historian.reader import Reader
+    from headworks.gateway.historian.text import iso
+    from headworks.gateway.historian.writer import Writer
+    from headworks.gateway.tags import Type
+    from headworks.plant_sim.logs import Role, read_series
+    from headworks.plant_sim.logs.units import parse_unit
+    from headworks.plant_sim.plant import LogSource
+
+    if not re.fullmatch(r"\w[\w./-]{0,199}", tag):
+        raise InputError(f"{tag!r} cannot be a tag. Use up to 200 letters, digits and _ . / -, as in Basin.Level.")
+    with _opened(config, data_dir, database, site, create=True) as (store, site):
+        stored = Reader(store, site).tags()
+        known = stored.get(tag)
+        if twin := next((path for path in stored if path.lower() == tag.lower() and not known), None):
+            raise InputError(f"{tag} differs from the tag {twin} only in letter case. Write it as {twin}.")
+        if known and known.type not in (Type.ANALOG, Type.COUNT, Type.ENUM, Type.FLAG):
+            raise InputError(f"{tag} is of type {known.type}, and only numbers can be imported.")
+        source = LogSource(file, tuple(columns or ()), unit, scale, timezone, date_order, decimal, encoding)
+        series = read_series(source, Role("value", known.unit if known and parse_unit(known.unit) else None))
+        if not series.dated:
+            raise InputError(f"{file} has no dates, and history needs them.")
+        if known and known.type is not Type.ANALOG and (np.nan_to_num(series.values) % 1).any():
+            raise InputError(f"{tag} holds whole numbers, and {series.name} in {file} has others.")
+        for remark in series.remarks:
+            say(remark, aside=True)
+        times_us = np.round(series.times_s * 1e6).astype(np.int64)
+        declaration = Declaration(tag, Type.ANALOG, series.unit or "", stepped=False)
+        with options.progress_bar("Importing") as progress:
+            done = import_log(Writer(store, site), declaration, times_us, series.values, progress)
+
+    stored_unit = known.unit if known else declaration.unit
+    where = (tag if known else f"the new tag {tag}") + (f" ({stored_unit})" if stored_unit else "")
+    say(f"Added {done.added} of {len(times_us)} rows to {where}; {done.known} were there already.")
+    say(f"The log runs from {iso(int(times_us[0]))} to {iso(int(times_us[-1]))}.")
+    if done.beside_others:
+        say(f"{done.beside_others} rows have a time at which {tag} had another value. Both are kept.", aside=True)
+
+
+@history.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The copy. It must not exist yet.")],
+    config: options.ConfigOption = None,
+    data_dir: options.DataDir = None,
+    database: options.Database = None,
+) -> None:
+    """Copy the SQLite database, also while the gateway is writing to it."""
+    refuse_overwrite([file], [])
+    if file.exists() or file.is_symlink():
+        raise InputError(f"{file} exists already. Name a new file.")
+    with _opened(config, data_dir, database, site="") as (store, _), replacing(file) as draft:
+        store.back_up(draft)
+    say(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB)")
+
+
+@contextmanager
+def _opened(
+    config: str | None, data_dir: Path | None, database: str | None, site: str | None, create: bool = False
+) -> Iterator[tuple["Database", str]]:
+    """The database and the site. Where nothing names the site and the database has just one, it is that one."""
+    from headworks.gateway.config import locate
+    from headworks.gateway.historian.database import Database, Unavailable
+    from headworks.gateway.historian.reader import site_names
+
+    located = locate(config, data_dir, database)
+    store = Database(located.history, located.data_dir)
+    if store.file and not store.file.exists():
+        if not create:
+            raise InputError(f"There is no history in {store.file}. Give the gateway's --data-dir or --database.")
+        store.file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if site is None:
+            site, sites = located.gateway.site, [] if config else site_names(store)
+            if len(sites) > 1 and site not in sites:
+                raise InputError(f"Several sites share this database. Choose one with --site: {', '.join(sites)}.")
+            site = sites[0] if len(sites) == 1 else site
+        yield store, site
+    except Unavailable as error:
+        raise InputError(str(error)) from None
+    finally:
+        store.close()
+
+
+def _matching(patterns: list[str], known: list[str], where: str) -> list[str]:
+    from fnmatch import fnmatchcase
+
+    from headworks.gateway.validation import nearest
+
+    paths: dict[str, None] = {}
+    for pattern in patterns:
+        matches = sorted(path for path in known if fnmatchcase(path, pattern))
+        if not matches:
+            hint = nearest(pattern, known, "tags") if known else "It has no tags at all."
+            raise InputError(f"There is no tag {pattern} in {where}. {hint}")
+        paths |= dict.fromkeys(matches)
+    return list(paths)
+
+
+def _range(
+    reader: "Reader", paths: list[str], start_us: int | None, end_us: int | None, step_us: int
+) -> tuple[int, int]:
+    """Fill in the ends that were not given from the data. Intervals then begin at round times."""
+    from headworks.gateway.tags import now_us
+
+    extents = [extent for path in paths if (extent := reader.extent(path))] or [(now_us(), now_us())]
+    if start_us is None:
+        start_us = min(first_us for first_us, _ in extents)
+        start_us = min(start_us, start_us if end_us is None else end_us - 1)
+        start_us -= start_us % step_us if step_us else 0
+    if end_us is None:
+        end_us = max(start_us, *(last_us for _, last_us in extents)) + 1
+    return start_us, end_us
