@@ -13,10 +13,10 @@ from headworks.gateway.policy import is_loopback
 MAX_BODY_BYTES = 16_384
 MAX_QUERY_BYTES = 4096
 
-# Plotly adds its rules through the CSSOM to an empty <style> element; the hash is that of the empty text.
+# Plotly writes its own <style> elements, which differ from release to release. No script is inline.
 _POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self'; "
-    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "style-src 'self' 'unsafe-inline'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _HEADERS = [

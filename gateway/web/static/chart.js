@@ -12,6 +12,7 @@ const PENS = [
   { color: "#4f8577", width: 1.3, dash: "14px,4px" },
   { color: "#80708f", width: 2, dash: "3px,3px" },
 ];
+const GRID = "rgba(27,31,35,0.09)";
 const LEGEND_PX = 30;
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 
@@ -80,8 +81,8 @@ function yAxis({ lines, range }) {
   const states = statesOf(tag);
   const scale = states.length
     ? { tickvals: [...states.keys()], ticktext: states, range: [-0.5, states.length - 0.5] }
-    : { range, autorange: !range, exponentformat: "none", nticks: 7 };
-  return { ...scale, title: { text: unitOf(tag), standoff: 6 }, fixedrange: true, zeroline: false, gridcolor: "#dfe1e3", automargin: true };
+    : { range, autorange: !range, exponentformat: "none", nticks: 7, ticklabelstandoff: 4 };
+  return { ...scale, title: { text: unitOf(tag), standoff: 6 }, fixedrange: true, zeroline: false, gridcolor: GRID, automargin: true };
 }
 
 function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
@@ -103,7 +104,7 @@ function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
       range: [localStamp(fromMs), localStamp(toMs)],
       anchor: `y${panels.length > 1 ? panels.length : ""}`,
       hoverformat: spanS < 600 ? "%Y-%m-%d %H:%M:%S.%1f" : "%Y-%m-%d %H:%M:%S",
-      gridcolor: "#dfe1e3",
+      gridcolor: GRID,
       fixedrange: !zoomable,
       spikethickness: 1,
     },
@@ -114,7 +115,10 @@ function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
     layout[`yaxis${n}`] = { ...yAxis(panel), domain: [1 - (index + 1) / panels.length, top] };
     layout[`legend${n}`] = { orientation: "h", x: 0, y: top, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", itemclick: false, itemdoubleclick: false };
     const area = { type: "rect", layer: "below", line: { width: 0 }, xref: "paper", x0: 0, x1: 1, yref: `y${n}` };
-    if (panel.band) layout.shapes.push({ ...area, y0: panel.band[0], y1: panel.band[1], fillcolor: "rgba(27,31,35,0.07)" });
+    if (panel.band) {
+      const legend = { name: "Band", showlegend: true, legend: `legend${n}` };
+      layout.shapes.push({ ...area, y0: panel.band[0], y1: panel.band[1], fillcolor: "rgba(27,31,35,0.08)", ...legend });
+    }
     if (nowMs) {
       const now = localStamp(nowMs);
       layout.shapes.push({ type: "line", x0: now, x1: now, yref: `y${n} domain`, y0: 0, y1: 1, line: { width: 1, color: "#1b1f23" } });

@@ -1,9 +1,12 @@
 // Names, numbers and times as an operator reads them. Times are in the browser's zone.
 
-/** "LevelHighHigh" gives "Level high high", and "Tuning.OutflowTOC" gives "Outflow TOC". */
-export function words(name) {
-  const parts = name.slice(name.lastIndexOf(".") + 1).match(/[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]\d*|\d+/g) ?? [name];
-  return parts.map((part, i) => (i && /^[A-Z][a-z]/.test(part) ? part.toLowerCase() : part)).join(" ");
+const ACRONYMS = /^(Gpc|Lq|Mpc|Pi|Plc|Toc)$/;
+
+/** "Basin.Alarms.LevelHighHigh" gives "Level high high". A name that is not in CamelCase stays as it is. */
+export function words(path) {
+  const parts = path.slice(path.lastIndexOf(".") + 1).replace(/\p{Ll}(?=[\p{Lu}\d])|\d(?=\p{Lu})/gu, "$& ").split(" ");
+  const cased = (part, i) => (i && /^\p{Lu}\p{Ll}+$/u.test(part) ? part.toLowerCase() : part);
+  return parts.map((part, i) => (ACRONYMS.test(part) ? part.toUpperCase() : cased(part, i))).join(" ");
 }
 
 export const capital = (word) => word[0].toUpperCase() + word.slice(1);

@@ -8,7 +8,7 @@ import { faceplate, setting } from "./faceplate.js";
 import { capital, duration, limits, words } from "./format.js";
 import { declared, hasRole, keyed, live, pathsOf, state, valueOf } from "./store.js";
 import { trendPanel } from "./trend.js";
-import { liveValue, reading } from "./values.js";
+import { gauge, liveValue, reading } from "./values.js";
 
 const inSection = (loop, section) => pathsOf(loop, (tag) => tag.section === section && tag.type !== "array");
 
@@ -32,6 +32,11 @@ function simulationPanel(loop) {
   return paths.length > 0 && panel("Upset the simulation", paths.map((path) => (declared(path).button ? upset : setting)(path)));
 }
 
+function measurements(loop) {
+  const line = (path) => (declared(path).range && !declared(path).writer ? reading(path, undefined, gauge(path)) : setting(path));
+  return el("div.columns", {}, inSection(loop, "process").sort().map(line));
+}
+
 /** The measurements with their setpoints. A command only shadows its measurement, so it is left out. */
 function trended(loop) {
   const measured = pathsOf(loop, (tag, name) => tag.section === "process" && tag.type === "analog" && !name.endsWith("Command"));
@@ -40,9 +45,10 @@ function trended(loop) {
 
 function operateTab(loop) {
   const scores = inSection(loop, "scores");
-  const process = isBasin(loop) ? basinDrawing(loop) : el("div.columns", {}, inSection(loop, "process").map(setting));
+  const process = isBasin(loop) ? basinDrawing(loop) : measurements(loop);
   const trend = isBasin(loop) ? basinTrend(loop) : { paths: trended(loop) };
-  const score = (path) => reading(path, words(path.replace(/Today$/, "")));
+  const score = (path) => 
+    el("div.score", {}, reading(path, words(path.replace(/Today$/, ""))), el("p.note", {}, declared(path).description));
   const area = (name, content) => content && el(`div.area-${name}`, {}, content);
   return el(
     "div.operate",

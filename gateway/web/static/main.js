@@ -51,10 +51,18 @@ function lostBanner() {
   });
 }
 
+/** The default name says nothing beside the product's. */
+const siteName = () => (state.plant?.site === "headworks" ? "" : (state.plant?.site ?? ""));
+
+function simulationBadge() {
+  const simulated = loops().filter((loop) => state.plant.loops[loop].simulated).length;
+  return simulated > 0 && el("span.pretence", {}, simulated === loops().length ? "SIMULATION" : "PARTLY SIMULATED");
+}
+
 function windowTitle() {
   const waiting = state.plant ? standingAlarms().filter((alarm) => !alarm.acknowledged).length : 0;
   const warning = state.connected === false ? "No connection · " : waiting ? `(${waiting}) ` : "";
-  return `${warning}${state.plant ? `${state.plant.site} · ` : ""}Headworks`;
+  return `${warning}${siteName() && `${siteName()} · `}Headworks`;
 }
 
 // Declarations come anew with each connection. The page is rebuilt only if they differ, so a restart keeps the view.
@@ -66,9 +74,10 @@ function plantNumber() {
   }
   return shape.number;
 }
-const view = () => [plantNumber(), route(), Boolean(state.session)];
+let visits = 0;
+const view = () => [plantNumber(), visits, Boolean(state.session)];
 
-const site = live(el("small"), (node) => setText(node, state.plant?.site ?? ""));
+const site = live(el("small"), (node) => setText(node, siteName()));
 const time = live(el("time.clock"), (node) => setText(node, state.plant ? dateTime(nowMs()) : ""));
 document.querySelector("header").append(
   el(
@@ -76,6 +85,7 @@ document.querySelector("header").append(
     {},
     el("span.brand", {}, "Headworks", site),
     keyed(el("nav", { "aria-label": "Pages" }), view, menu),
+    keyed(el("span.marks"), view, simulationBadge),
     time,
     keyed(el("div.user"), () => state.session, userControls),
   ),
@@ -88,7 +98,9 @@ live(document.body, (body) => {
   if (document.title !== windowTitle()) document.title = windowTitle();
 });
 addEventListener("hashchange", () => {
+  visits += 1;
   refresh();
+  document.querySelector("main").focus();
   scrollTo(0, 0);
 });
 connect();

@@ -32,9 +32,12 @@ export function keyed(node, key, content) {
     const wanted = JSON.stringify([key()]);
     if (wanted === shown) return;
     shown = wanted;
-    const hadFocus = node.contains(document.activeElement);
+    const focused = node.contains(document.activeElement) && document.activeElement;
     node.replaceChildren(...[content()].flat().filter(Boolean));
-    if (hadFocus) (node.querySelector("button:enabled") ?? document.querySelector("main")).focus({ preventScroll: true });
+    if (!focused) return;
+    // Only to the same control: on a neighbour, the next key would act on something else.
+    const twin = [...node.querySelectorAll(focused.localName)].find((candidate) => candidate.isEqualNode(focused));
+    (twin ?? document.querySelector("main")).focus({ preventScroll: true });
   });
 }
 

@@ -7,6 +7,7 @@ import { duration, words } from "./format.js";
 import { declared, live, nameOf, nowMs, pathsOf, qualityOf, state, valueOf } from "./store.js";
 
 const SPANS_S = [60, 300, 1800, 7200, 6 * 3600, 86400, 7 * 86400, 30 * 86400];
+const SCANS_IN_VIEW = 1400;
 const POINTS = 600;
 const REDRAW_MS = 950;
 const RETRY_MS = 5000;
@@ -81,7 +82,7 @@ function steadyRange(values, tag) {
 
 const measurementOf = (path) => path.match(/(.+)Setpoint$/)?.[1];
 
-function view(loop, { paths, band }, recording, spanS, speed) {
+function view(loop, { paths, band, cap }, recording, spanS, speed) {
   const toPlant = plantClock(loop, speed);
   const plans = pathsOf(loop, (tag) => tag.continues).filter((path) => qualityOf(path) === "good" && valueOf(path)?.length);
   const aheadS = (plans.length && valueOf(`${loop}.PlanTimes`)) || [];
@@ -92,6 +93,7 @@ function view(loop, { paths, band }, recording, spanS, speed) {
   function lines(path, line) {
     const tag = declared(path);
     const past = { name: words(path), tag, line, points: recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]) };
+    if (tag.stepped && qualityOf(path) === "good") past.points.push([toMs, valueOf(path)]);
     const plan = plans.find((candidate) => declared(candidate).continues === nameOf(path));
     if (!plan) return [past];
     const points = aheadS.map((seconds, i) => [plannedMs + seconds * 1000, valueOf(plan)[i] ?? null]);
@@ -104,20 +106,25 @@ function view(loop, { paths, band }, recording, spanS, speed) {
       measured.includes(path) ? pen(measured.indexOf(path)) : { ...penOf(measurementOf(path)), width: 1, dash: "9px,5px" };
     const all = group.flatMap((path) => lines(path, penOf(path)));
     const tag = declared(group[0]);
-    const limits = band && declared(band[0]).unit === tag.unit && band.map(valueOf);
-    const values = all.flatMap(({ points }) => points.filter(([ms]) => ms <= toMs).map(([, value]) => value));
-    return { lines: all, band: limits, range: steadyRange([...values, ...(limits || [])].filter((value) => value !== null), tag) };
+    const limits = band && declared(band[0]).unit === tag.unit ? band.map(valueOf) : null;
+    const valuesOf = ({ points, ahead }) => {
+      const [least, most] = (ahead && tag.range) || [-Infinity, Infinity]; // a wild plan must not flatten what was measured
+      return points.filter(([ms, value]) => ms <= toMs && value !== null).map(([, value]) => Math.min(most, Math.max(least, value)));
+    };
+    // A cap is drawn once the flows come near it. Far above them, it would only flatten their lines.
+    const range = steadyRange([...all.filter((line) => line.tag !== declared(cap)).flatMap(valuesOf), ...(limits ?? [])], tag);
+    const inView = (line) => line.tag !== declared(cap) || valuesOf(line).some((value) => value <= range[1]);
+    return { lines: all.filter(inView), band: limits, range };
   });
   return { panels, fromMs, toMs, nowMs: now };
 }
 
-/** Long enough to match the plan, or else to hold some hundreds of scans. */
 function defaultSpan(loop) {
-  const wantedS = Math.max((valueOf(`${loop}.PlanTimes`)?.at(-1) ?? 0) / 3, 150 * state.plant.loops[loop].scan_s);
+  const wantedS = SCANS_IN_VIEW * state.plant.loops[loop].scan_s;
   return SPANS_S.find((seconds) => seconds >= wantedS) ?? SPANS_S.at(-1);
 }
 
-/** `content` is {paths, band}: the tags to draw, and optionally the two that bound a shaded band. */
+/** `content` is {paths, band, cap}: the tags to draw, optionally two that bound a shaded band, and one that is a cap. */
 export function trendPanel(loop, content) {
   if (!content.paths.length) return null;
   const [node, draw] = chart(`Trend of ${content.paths.map(words).join(", ")}`);

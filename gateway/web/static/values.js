@@ -39,6 +39,16 @@ export function liveValue(path) {
   });
 }
 
+/** Where a value stands in its range: quicker to take in than the number. */
+export function gauge(path) {
+  const [low, high] = declared(path).range;
+  return live(el("span.gauge"), (node) => {
+    const share = Math.min(1, Math.max(0, ((valueOf(path) ?? low) - low) / (high - low)));
+    node.style.setProperty("--share", share.toFixed(3));
+    setAttribute(node, "data-quality", qualityOf(path));
+  });
+}
+
 /** One line of a list of values. */
 export function reading(path, label = words(path), ...more) {
   return el("div.reading", { title: declared(path).description }, el("span.label", {}, label), liveValue(path), ...more);
