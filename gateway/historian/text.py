@@ -49,7 +49,7 @@ def parse_time(text: str, zone: tzinfo = UTC) -> int:
     return min(max(time_us, EARLIEST_US), LATEST_US)
 
 
-def _plain(value: Value | None, kind: Type) -> Value | None:
+def plain(value: Value | None, kind: Type) -> Value | None:
     """A value as CSV and JSON show it."""
     return iso(round(value * SECOND_US)) if kind is Type.TIME and isinstance(value, float) else value
 
@@ -61,14 +61,14 @@ def csv_line(cells: Iterable[object]) -> str:
 
 def csv_rows(path: str, series: Series) -> Iterator[str]:
     for time_us, value, status in series.points():
-        yield csv_line((iso(time_us), path, _plain(value, series.type), status.word))
+        yield csv_line((iso(time_us), path, plain(value, series.type), status.word))
 
 
 def json_rows(path: str, series: Series) -> Iterator[str]:
     """One object for each point."""
     for time_us, value, status in series.points():
         yield json.dumps(
-            {"time": iso(time_us), "tag": path, "value": _plain(value, series.type), "quality": status.word}
+            {"time": iso(time_us), "tag": path, "value": plain(value, series.type), "quality": status.word}
         )
 
 
