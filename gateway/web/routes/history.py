@@ -1,8 +1,7 @@
 """What the historian holds: samples and aggregates as rows, lines for a chart, and events."""
 
 import asyncio
-import json
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query
@@ -12,7 +11,7 @@ from headworks.control.errors import InputError
 from headworks.gateway.core import Core
 from headworks.gateway.historian.series import EARLIEST_US, Aggregate, Intervals, Series, Window
 from headworks.gateway.historian.service import Historian
-from headworks.gateway.historian.text import CSV_HEADER, csv_rows, iso, parse_duration, parse_time, plain
+from headworks.gateway.historian.text import CSV_HEADER, csv_rows, json_rows, parse_duration, parse_time
 from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.web.context import CALLER, Given
 from headworks.gateway.web.shapes import EventJson, Json, RowJson, TagPath, event_json
@@ -147,8 +146,3 @@ async def _as_json(pages: Pages) -> AsyncIterator[str]:
             yield separator + await asyncio.to_thread(",\n".join, json_rows(path, series))
             separator = ",\n"
     yield "\n]\n"
-
-
-def json_rows(path: str, series: Series) -> Iterator[str]:
-    for time_us, value, status in series.points():
-        yield json.dumps(RowJson(time=iso(time_us), tag=path, value=plain(value, series.type), quality=status.word))

@@ -1,5 +1,7 @@
 """For machines that watch the gateway: its health, and Prometheus metrics."""
 
+import asyncio
+import threading
 from collections.abc import Iterator
 
 from fastapi import APIRouter, Response
@@ -42,6 +44,8 @@ class _Metrics(Collector):
             stalled.add_metric([name], scan.stalled)
         yield stalled
         yield GaugeMetricFamily("headworks_web_streams", "Open push streams.", value=self._stream.readers)
+        yield GaugeMetricFamily("headworks_asyncio_tasks", "Tasks on the event loop.", value=len(asyncio.all_tasks()))
+        yield GaugeMetricFamily("headworks_threads", "Threads of the process.", value=threading.active_count())
         yield from ProcessCollector(registry=None).collect()
 
     def _tags(self) -> Iterator[Metric]:
