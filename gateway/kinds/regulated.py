@@ -38,27 +38,17 @@ class RegulatedKind(Kind):
         return self
 
 
-def mode_points(loop: Regulator, controllers: Iterable[str]) -> list[Point]:
-    """``Mode``, ``ActualMode`` and ``ControllerChoice``."""
-    operation, choices = Section.OPERATION, tuple(controllers)
-    mode = Tag(
-        "Mode", Type.ENUM, "The requested mode", operation, states=_MODES, writer=Role.OPERATOR, method="SetMode"
-    )
-    choice = Tag(
-        "ControllerChoice",
-        Type.ENUM,
-        "The algorithm for Automatic",
-        Section.TUNING,
-        states=choices,
-        writer=Role.ENGINEER,
-    )
-    return [
-        setting_point(loop, "mode", mode),
-        Point(
-            Tag("ActualMode", Type.ENUM, "The mode in force", operation, states=_MODES), lambda: int(loop.actual_mode)
-        ),
-        setting_point(loop, "controller", choice),
-    ]
+def mode_points(loop: Regulator) -> list[Point]:
+    """``Mode`` and ``ActualMode``."""
+    actual = Tag("ActualMode", Type.ENUM, "The mode in force", Section.OPERATION, states=_MODES)
+    requested = replace(actual, name="Mode", description="The requested mode", writer=Role.OPERATOR, method="SetMode")
+    return [setting_point(loop, "mode", requested), Point(actual, lambda: int(loop.actual_mode))]
+
+
+def controller_point(loop: Regulator, controllers: Iterable[str]) -> Point:
+    description, states = "The algorithm for Automatic", tuple(controllers)
+    tag = Tag("ControllerChoice", Type.ENUM, description, Section.TUNING, states=states, writer=Role.ENGINEER)
+    return setting_point(loop, "controller", tag)
 
 
 def knob_point(loop: Regulator, key: str, name: str, unit: str, description: str, writer: Role) -> Point:

@@ -6,7 +6,7 @@ from headworks.control.aeration.loop import CONTROLLERS, AerationLoop, Design
 from headworks.control.aeration.moves import Plan
 from headworks.gateway.alarms.model import Alarm, Priority
 from headworks.gateway.kind import Point
-from headworks.gateway.kinds.regulated import analog, knob_point, mode_points
+from headworks.gateway.kinds.regulated import analog, controller_point, knob_point, mode_points
 from headworks.gateway.signals import Input, Output, Signals
 from headworks.gateway.tags import Role, Section, Tag, Type
 
@@ -68,7 +68,8 @@ def points(loop: AerationLoop, design: Design) -> tuple[Point, ...]:
 
     most_uptake = reactor.kla_per_h(most) * reactor.saturation_mg_l
     return (
-        *mode_points(loop, CONTROLLERS),
+        *mode_points(loop),
+        controller_point(loop, CONTROLLERS),
         knob_point(loop, "setpoint_mg_l", "OxygenSetpoint", "mg/L", "The oxygen to hold in Automatic", _OPERATOR),
         knob_point(loop, "manual_air", "ManualAirFlow", "m³/h", "The air flow in Manual", _OPERATOR),
         knob_point(loop, "max_air_m3h", "MaxAirFlow", "m³/h", "The cap on the air flow, in every mode", _OPERATOR),

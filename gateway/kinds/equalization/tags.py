@@ -3,7 +3,7 @@
 from headworks.control.equalization.loop import CONTROLLERS, FLOWS, VOLUMES, Design, EqualizationLoop
 from headworks.gateway.alarms.model import Alarm, Priority
 from headworks.gateway.kind import Point
-from headworks.gateway.kinds.regulated import analog, knob_point, mode_points
+from headworks.gateway.kinds.regulated import analog, controller_point, knob_point, mode_points
 from headworks.gateway.signals import Input, Output, Signals
 from headworks.gateway.tags import Role, Section
 
@@ -42,7 +42,8 @@ def points(loop: EqualizationLoop) -> tuple[Point, ...]:
         return Point(analog(name, unit, high, description, Section.SCORES), lambda: loop.scores[key].deviation)
 
     return (
-        *mode_points(loop, CONTROLLERS),
+        *mode_points(loop),
+        controller_point(loop, CONTROLLERS),
         knob_point(
             loop, "flow_m3h", "FlowSetpoint", "m³/h", "The usual flow; the supervisor starts from it", _OPERATOR
         ),

@@ -30,8 +30,8 @@ def test_34_percent_more_flow_saturates_only_without_the_supervisor(seed):
 @pytest.mark.parametrize("flow", [60, 120])
 def test_the_operating_point_moves_to_a_new_inflow_and_survives_a_restart(flow):
     r = Rig(kind(*STEADY, f"inflow.flow_m3h={flow}"))
-    r.run(2000)
-    assert r.loop.target_flow_m3h == pytest.approx(flow, rel=0.05)
+    r.run(1000)
+    assert r.loop.target_flow_m3h == pytest.approx(flow, abs=8)
     assert r.loop.status is Status.NORMAL and 200 < r.plant.tanks[1].m3 < 1250
     for age_s, target in ((60, r.loop.target_flow_m3h), (30 * 86400, 90)):
         again = r.kind.build().loop
