@@ -8,7 +8,7 @@ from headworks.control.errors import InputError
 from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
 from headworks.plant_sim.logs.numbers import parse_number
 from headworks.plant_sim.logs.sheet import Row, column
-from headworks.plant_sim.logs.stamps import is_clock_suffix, parse_clock, split_stamp, stamp_kind
+from headworks.plant_sim.logs.stamps import is_clock_suffix, parse_clock, split_stamp, split_stamps, stamp_kind
 from headworks.plant_sim.logs.units import parse_unit
 
 _PARTS = {
@@ -44,8 +44,7 @@ class Clock:
         """The dates and the times of day, as text."""
         cells = {part: column(rows, index) for part, index in self.parts}
         if "stamp" in cells:
-            pairs = list(map(split_stamp, cells["stamp"]))
-            dates, clocks = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+            dates, clocks = split_stamps(cells["stamp"])
         else:
             dates, clocks = self._dates(cells), self._clocks(cells, len(rows))
         if "suffix" in cells:
@@ -64,7 +63,8 @@ class Clock:
 
     def _clocks(self, cells: dict[str, list[str]], count: int) -> list[str]:
         if "clock" in cells:
-            return [split_stamp(cell)[1] or "?" for cell in cells["clock"]]
+            clocks = {cell: split_stamp(cell)[1] or "?" for cell in set(cells["clock"])}
+            return [clocks[cell] for cell in cells["clock"]]
         if "digits" in cells:
             return [_clock_from_digits(cell.strip(), self.digits) for cell in cells["digits"]]
         hours, minutes, seconds = (map(_whole, cells.get(part, ["0"] * count)) for part in ("hour", "minute", "second"))

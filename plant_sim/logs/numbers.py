@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,19 @@ def is_number(cell: str) -> bool:
     return not math.isnan(parse_number(cell).value)
 
 
+def _plain_numbers(cells: Sequence[str]) -> tuple[Array, NDArray[np.str_], NDArray[np.str_]]:
+    """The values, marks and doubts that `parse_number` gives, but at once, and only for cells such as -12.5."""
+    text = np.array(cells, dtype="U24")
+    mark = "," if (np.strings.find(text, ",") >= 0).any() else "."
+    digits = np.strings.replace(text, "-", "", np.strings.startswith(text, "-").astype(int))
+    length, at = np.strings.str_len(digits), np.strings.find(digits, mark)
+    plain = np.strings.isdecimal(np.strings.replace(digits, mark, "", 1)) & (length < 23)
+    values = np.full(len(cells), math.nan)
+    values[plain] = [float(cell.replace(",", ".")) for cell in compress(cells, plain.tolist())]
+    either = plain & (at >= 1) & (at <= 3) & (length - at == 4) & ~np.strings.startswith(digits, "0")
+    return values, np.where(plain & (at >= 0) & ~either, mark, ""), np.where(either, mark, "")
+
+
 def proven_mark(cells: Iterable[str]) -> str:
     """The one decimal mark that these cells show, if there is one."""
     marks = {parse_number(cell).mark for cell in cells} - {""}
@@ -105,21 +119,26 @@ class NumberColumn:
     def add(self, cells: Sequence[str]) -> None:
         if not cells:
             return
-        values, marks, doubts, units = zip(*map(parse_number, cells), strict=True)
-        piece = np.array(values)
-        self._proofs.update({mark: marks.count(mark) for mark in MARKS.values()})
-        for seen, found in ((self._marks, marks), (self._doubtful, doubts)):
-            for mark in set(found) - {""}:
-                seen.setdefault(mark, cells[found.index(mark)].strip())
-        for text in set(units) - {""}:
-            unit = parse_unit(text)
-            if unit and self._unit and unit != self._unit:
-                same_kind = unit.dimension == self._unit.dimension
-                piece[np.array(units) == text] *= unit.size / self._unit.size if same_kind else math.nan
-        if len(self.examples) < 3:
-            self.examples.update((cells[i].strip()[:20], None) for i in np.flatnonzero(np.isnan(piece))[:50])
-        self._values.append(piece)
-        self._doubts.append(np.array(doubts, dtype="U1"))
+        values, marks, doubts = _plain_numbers(cells)
+        for at in np.flatnonzero(np.isnan(values)).tolist():
+            number = parse_number(cells[at])
+            values[at], marks[at], doubts[at] = number.value * self._factor(number.unit), number.mark, number.doubt
+            if len(self.examples) < 3 and math.isnan(values[at]):
+                self.examples[cells[at].strip()[:20]] = None
+        for mark in MARKS.values():
+            self._proofs[mark] += int((marks == mark).sum())
+            for seen, found in ((self._marks, marks == mark), (self._doubtful, doubts == mark)):
+                if found.any():
+                    seen.setdefault(mark, cells[int(found.argmax())].strip())
+        self._values.append(values)
+        self._doubts.append(doubts)
+
+    def _factor(self, own_unit: str) -> float:
+        """A dashboard may write 950 L/s in one cell and 1.2 m³/s in the next."""
+        unit = parse_unit(own_unit) if own_unit else None
+        if not unit or not self._unit:
+            return 1.0
+        return unit.size / self._unit.size if unit.dimension == self._unit.dimension else math.nan
 
     def finish(self, remarks: list[str]) -> Array:
         if not self._values:

@@ -101,7 +101,7 @@ def _data_rows(rows: list[Row], header: Header, clock: Clock, sheet: Sheet) -> l
     """Drop the header where exports were joined, and refuse one that gives the columns another meaning."""
     at = clock.columns[0]
     name = header.names[at] if at < len(header.names) else ""
-    if name and any(name in cell for cell in set(column(rows, at))):
+    if name and name in "\n".join(column(rows, at)):
         for row in rows:
             again = at < len(row) and row[at].strip(' \ufeff"') == name and not any(map(is_number, row))
             names = [fold(cell.strip('\ufeff"')) for cell in row if cell.strip()]

@@ -51,7 +51,7 @@ class Sheet:
     def head(self) -> list[Row]:
         """The first rows, trimmed, from which the layout is told."""
         rows: list[Row] = []
-        cells = 0
+        widest = 0
         with closing(self.pieces()) as pieces:
             for row in (row for piece in pieces for row in piece):
                 trimmed = [cell.strip().lstrip("\ufeff") for cell in row]
@@ -60,8 +60,8 @@ class Sheet:
                 if len(trimmed) > MAX_COLUMNS:
                     raise InputError(f"It has more than {MAX_COLUMNS} columns. Export fewer.")
                 rows.append(trimmed)
-                cells += len(trimmed)
-                if len(rows) == _HEAD_ROWS or cells > _HEAD_CELLS:
+                widest = max(widest, len(trimmed))
+                if len(rows) >= min(_HEAD_ROWS, 40 + _HEAD_CELLS / max(widest, 1)):
                     break
         return rows
 
@@ -78,7 +78,10 @@ class Sheet:
 
 
 def column(rows: list[Row], index: int) -> list[str]:
-    return [row[index] if index < len(row) else "" for row in rows]
+    try:
+        return [row[index] for row in rows]
+    except IndexError:
+        return [row[index] if index < len(row) else "" for row in rows]
 
 
 def text_sheet(path: Path, encoding: str | None) -> Sheet:

@@ -83,6 +83,20 @@ def split_stamp(text: str) -> tuple[str, str]:
     return text, ""
 
 
+def split_stamps(cells: list[str]) -> tuple[list[str], list[str]]:
+    """`split_stamp` of each. Most columns have one space or T between the two, which is much quicker to find."""
+    separator = "T" if cells and cells[0][10:11] == "T" else " "
+    halves = [cell.partition(separator) for cell in cells]
+    dates, clocks = [half[0] for half in halves], [half[2] for half in halves]
+    odd_dates = {text for text in set(dates) if stamp_kind(text) != "date"}
+    odd_clocks = {text for text in set(clocks) if not text or len(text) > 40 or math.isnan(parse_clock(text)[0])}
+    if odd_dates or odd_clocks:
+        for at, cell in enumerate(cells):
+            if dates[at] in odd_dates or clocks[at] in odd_clocks:
+                dates[at], clocks[at] = split_stamp(cell)
+    return dates, clocks
+
+
 @lru_cache(maxsize=1 << 17)
 def parse_clock(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset from UTC; NaN for what is unreadable or not stated."""

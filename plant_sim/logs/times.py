@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,8 +64,7 @@ class WrittenTimes:
         if len(self._dates) > _MAX_DATES:
             raise InputError(f"Most of {self._clock.name} cannot be read as times, such as {dates[-1][:40]!r}.")
         self._codes.append(np.fromiter(map(self._dates.__getitem__, dates), np.int32, len(dates)))
-        seconds, offsets = zip(*map(parse_clock, clocks), strict=True)
-        piece = np.array([seconds, offsets])
+        piece = np.fromiter(chain.from_iterable(map(parse_clock, clocks)), float).reshape(-1, 2).T
         if "" in clocks:
             piece[0, [not clock and not day.strip() for day, clock in zip(dates, clocks, strict=True)]] = np.nan
         self._clocks.append(piece)

@@ -28,11 +28,45 @@ SOUND = [
 ]
 PIECES = [
     *"\"',;\t|\n\r \0:./-+eE[]()#%\ufeff²٣３",
-    *("", "\n\n", "nan", "1e308", "-1e308", "1e-320", "9" * 400, "0", "00", "24:00", "99:99", "0000-00-00", "9999-12-31"),
-    *("1900-01-01 00:00", "2199-12-31 23:59:60+14:00", "PM", "UTC+99", "m3/0min", "time", "value", "Tag", "Unit", "Year"),
-]  # fmt: skip
-OPTIONS = [{}, {}, {"unit": "l/s"}, {"columns": ("ft1",), "unit": "gpm"}, {"timezone": "Europe/Oslo"}, {"decimal": "comma"},
-           {"date_order": "dmy"}, {"columns": ("time=t",), "unit": "time=s"}, {"encoding": "utf-16"}]  # fmt: skip
+    *(
+        "",
+        "\n\n",
+        "nan",
+        "1e308",
+        "-1e308",
+        "1e-320",
+        "9" * 400,
+        "0",
+        "00",
+        "24:00",
+        "99:99",
+        "0000-00-00",
+        "9999-12-31",
+    ),
+    *(
+        "1900-01-01 00:00",
+        "2199-12-31 23:59:60+14:00",
+        "PM",
+        "UTC+99",
+        "m3/0min",
+        "time",
+        "value",
+        "Tag",
+        "Unit",
+        "Year",
+    ),
+]
+OPTIONS = [
+    {},
+    {},
+    {"unit": "l/s"},
+    {"columns": ("ft1",), "unit": "gpm"},
+    {"timezone": "Europe/Oslo"},
+    {"decimal": "comma"},
+    {"date_order": "dmy"},
+    {"columns": ("time=t",), "unit": "time=s"},
+    {"encoding": "utf-16"},
+]
 
 
 def _spoil(text, chance):

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import constants
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs import Role, read_columns, read_series
+from headworks.plant_sim.logs.numbers import Notation, NumberColumn, parse_number
 from support.logs import read, source, timed
 
 NAN = np.nan
@@ -153,3 +156,12 @@ def test_gaps_frozen_stretches_spikes_and_dropped_cells_are_reported(tmp_path):
 def test_a_bad_option_is_named(tmp_path, option):
     with pytest.raises(InputError, match="--" + next(iter(option)).replace("_", "-")):
         read(tmp_path, timed("x", ["1"]), **option)
+
+
+@given(st.lists(st.text("0123-.,", max_size=8) | st.text("19", min_size=20, max_size=30), min_size=1))
+def test_a_column_is_read_as_its_cells_would_be_one_by_one(cells):
+    numbers = [parse_number(cell) for cell in cells]
+    column = NumberColumn("x", Notation(".", "", ","))
+    column.add([*cells, "0.5"])
+    expected = [round(1000 * number.value) if number.doubt == "," else number.value for number in numbers]
+    np.testing.assert_equal(column.finish([]), [*expected, 0.5])

@@ -1,0 +1,144 @@
+"""simulate, compare and tune, as a user runs them."""
+
+import csv
+import json
+import tomllib
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from headworks.control.errors import InputError
+from headworks.gateway.cli import app
+
+# A slow scan keeps the runs short.
+PLANT = """
+[loops.Sump]
+kind = "level"
+scan_s = 120
+basin = { level_volume = "table.csv" }
+pump = { max_lps = 400, delay_s = 120 }
+compliant = { setpoint_m = 3.0, low_m = 2.0, high_m = 4.0 }
+"""
+MINUTES = np.arange(0, 2 * 1440 + 1, 10)
+INFLOW_LPS = 150 + 60 * np.sin(2 * np.pi * MINUTES / 1440)
+
+
+def write_log(header, *columns):
+    times = np.datetime64("2024-03-25T00:00") + MINUTES
+    with open("log.csv", "w", encoding="utf-8") as file:
+        csv.writer(file).writerows([["time", *header], *zip(times, *columns, strict=True)])
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plant.toml").write_text(PLANT)
+    (tmp_path / "table.csv").write_text("level_m,volume_m3\n0,0\n6,3000\n")
+    write_log(["inflow_lps"], INFLOW_LPS)
+    return tmp_path
+
+
+def headworks(command):
+    result = CliRunner().invoke(app, command.split(), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def scores(command):
+    return json.loads(headworks(f"{command} --json").stdout)
+
+
+def test_simulate_prints_scores_that_its_rows_bear_out(folder):
+    found = scores("simulate plant.toml --inflow log.csv --controller pi --start-level 2.5 --out run.csv")
+    rows = np.genfromtxt(folder / "run.csv", delimiter=",", names=True)
+    assert rows["level_m"][0] == 2.5
+    means = rows["pump_lps"][: len(rows) // 10 * 10].reshape(-1, 10).mean(axis=1)
+    assert found["roughness_lps"] == pytest.approx(np.sqrt(np.mean(np.diff(means) ** 2)))
+    assert sorted(path.name for path in folder.iterdir()) == ["log.csv", "plant.toml", "run.csv", "table.csv"]
+
+
+def test_remarks_go_to_stderr_and_results_to_stdout():
+    write_log(["inflow_lps"], ["Bad", *INFLOW_LPS[1:]])
+    result = headworks("simulate plant.toml --inflow log.csv --days 0.2")
+    assert "1 unreadable cell" in result.stderr and "unreadable" not in result.stdout
+    assert "Roughness" in result.stdout
+
+
+def test_compare_has_every_controller_and_scores_them_as_simulate_does():
+    options = "plant.toml --inflow log.csv --days 1 --seed 3 --set plant.area_factor=0.7"
+    found = scores(f"compare {options}")
+    assert list(found) == ["mpc", "mpc-short", "mpc-preview", "pi", "pi-scheduled", "foresight", "inflow"]
+    assert found["pi"] == scores(f"simulate {options} --controller pi")
+    # The change of a sine between means, to which the controllers' figures are held.
+    assert found["inflow"]["roughness_lps"] == pytest.approx(60 * 2 * np.pi / 72 / np.sqrt(2), rel=0.02)
+    in_band = [row["roughness_lps"] for row in found.values() if row.get("outside_band_percent") == 0]
+    assert found["foresight"]["roughness_lps"] == min(in_band)
+
+
+def test_compare_scores_the_plants_own_pumping_from_a_raw_export(folder):
+    swing_lps = 30 * np.sin(2 * np.pi * MINUTES / 120)
+    level_m = 3 + 30 * (7200 / (2 * np.pi)) * np.cos(2 * np.pi * MINUTES / 120) / 1000 / 500
+    half_m3h = 3.6 * (INFLOW_LPS + swing_lps) / 2
+    write_log(["LT1 [cm]", "P1", "P2"], 100 * level_m, half_m3h, half_m3h)
+    roles = "--column level=LT1 --column pump=P1 --column pump=P2 --unit m3/h"
+    result = headworks(f"compare plant.toml --inflow log.csv --days 1 {roles} --json --report r.html")
+    found = json.loads(result.stdout)
+    assert found["logged"]["roughness_lps"] == pytest.approx(20.2, rel=0.03)
+    assert found["logged"]["level_max_m"] == pytest.approx(level_m.max())
+    assert found["inflow"]["roughness_lps"] == pytest.approx(3.7, rel=0.15)
+    assert "reconstructed" in result.stderr
+    assert "smoother than the plant&#x27;s own pumping" in (folder / "r.html").read_text(encoding="utf-8")
+
+
+def test_compare_on_a_run_too_short_to_score():
+    assert "too short" in headworks("compare plant.toml --days 0.01").stdout
+
+
+def test_the_tuned_loop_loads_and_gives_the_scores_that_were_printed(folder):
+    printed = headworks("tune plant.toml --inflow log.csv --days 1").stdout
+    (folder / "tuned.toml").write_text(printed, encoding="utf-8")
+    loop = tomllib.loads(printed)["loops"]["Sump"]
+    assert loop["compliant"]["low_m"] == 2
+    # Skogestad's two formulas give gain times integral time = 2 A.
+    assert loop["pi"]["gain"] / 1000 * loop["pi"]["integral_s"] == pytest.approx(2 * 500, rel=1e-3)
+    best, other = (line for line in printed.splitlines() if line.startswith(("# Recommended", "# The best")))
+    rival = "pi" if loop["compliant"]["controller"] == "mpc" else "mpc"
+    for line, option in ((best, ""), (other, f"--controller {rival}")):
+        found = scores(f"simulate tuned.toml --inflow log.csv --days 1 {option}")
+        assert f"roughness {found['roughness_lps']:.3g} L/s, {found['outside_band_percent']:.1f}%" in line
+        assert found["outside_band_percent"] <= 1
+
+
+def test_one_of_several_loops_is_picked_and_set(folder):
+    (folder / "plant.toml").write_text(PLANT + PLANT.replace("Sump", "Other"))
+    found = scores("simulate plant.toml --loop Other --days 0.01 --set compliant.setpoint_m=3.5")
+    assert found["level_min_m"] == pytest.approx(3.5, abs=0.05)
+    for option, message in (("", "--loop: Sump, Other"), ("--loop Othre", "Did you mean Other")):
+        with pytest.raises(InputError, match=message):
+            headworks(f"simulate plant.toml {option}")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        *((f"simulate --days {days}", "--days must be") for days in ("0", "-1", "nan", "inf", "1e9")),
+        *((f"compare --inflow log.csv --scale {scale}", "--scale must be") for scale in ("0", "-2", "nan", "inf")),
+        ("simulate --start-level nan", "--start-level"),
+        ("simulate --scale 2", "--scale .* needs --inflow"),
+        ("tune --column flow", "--column .* needs --inflow"),
+        ("tune --days 0.01", "an hour"),
+        ("simulate --inflow log.csv --out ./log.csv", "would overwrite"),
+        ("simulate plant.toml --out table.csv", "would overwrite"),
+        ("compare plant.toml --report plant.toml", "would overwrite"),
+        ("simulate --out a --report a", "would overwrite"),
+        ("compare --report nowhere/r.html", "no folder"),
+        ("compare --report .", "is a folder"),
+        ("simulate --inflow missing.csv --out table.csv", "missing.csv"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_changes_no_file(folder, command, message):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(InputError, match=message):
+        headworks(command)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
