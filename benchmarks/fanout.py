@@ -2,7 +2,7 @@
 
     python benchmarks/fanout.py [SECONDS]
 
-Headworks is the whole gateway, whose 100 values come from 25 level loops at a 0.2 s scan, with history. The peers only
+Headworks is the whole gateway, whose 100 values come from 17 level loops at a 0.2 s scan, with history. The peers only
 count their variables up. "All" charges everything that the process does to the notifications. "Added" first takes off
 what it uses with no client.
 """
@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 
 import psutil
@@ -25,8 +25,8 @@ from startup import STOCK, headworks, serving
 
 from support.peers import NODE_DIR, free_port
 
-SESSIONS, RATE_HZ, LOOPS = 50, 5, 25
-CHANGING = ("Level", "InflowEstimate", "ScanLateness", "ScanCount")
+SESSIONS, ITEMS, RATE_HZ, LOOPS = 50, 100, 5, 17
+CHANGING = ("Level", "InflowEstimate", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")
 LOOP = """
 [loops.L{number}]
 kind = "level"
@@ -45,7 +45,7 @@ class Subscriber:
         self.count = 0
 
     async def subscribe(self, paths: list[str]) -> None:
-        asked = ua.CreateSubscriptionParameters(1000 / RATE_HZ, 1000, 10, 0, True)
+        asked = ua.CreateSubscriptionParameters(1000 / RATE_HZ, 3000, 10, 0, True)
         created = await self._send(ua.CreateSubscriptionRequest(Parameters=asked))
         number = from_binary(ua.CreateSubscriptionResponse, created).Parameters.SubscriptionId
         items = [
@@ -82,14 +82,16 @@ class Subscriber:
 @asynccontextmanager
 async def subscribers(url: str, paths: list[str]) -> AsyncIterator[list[Subscriber]]:
     """The load: each session monitors all of ``paths``, and keeps two Publish requests waiting."""
-    async with AsyncExitStack() as stack:
-        group = [Subscriber(Client(url, timeout=60, watchdog_intervall=3600)) for _ in range(SESSIONS)]
+    group = [Subscriber(Client(url, timeout=60)) for _ in range(SESSIONS)]
+    with ExitStack() as stack:
         for subscriber in group:
-            await stack.enter_async_context(subscriber.client)
-        for subscriber in group:
-            await subscriber.subscribe(paths)
-            for _ in range(2):
-                stack.callback(asyncio.create_task(subscriber.publish()).cancel)
+            await subscriber.client.connect_sessionless()
+            stack.callback(subscriber.client.disconnect_socket)  # an overloaded peer takes minutes to say goodbye
+            await subscriber.client.create_session()
+            await subscriber.client.activate_session()
+        await asyncio.gather(*(subscriber.subscribe(paths) for subscriber in group))
+        for subscriber in group * 2:
+            stack.callback(asyncio.create_task(subscriber.publish()).cancel)
         yield group
 
 
@@ -118,8 +120,8 @@ async def main(seconds: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "loops.toml")
         config.write_text("".join(LOOP.format(number=number) for number in range(LOOPS)))
-        tags = [f"L{number}.{name}" for number in range(LOOPS) for name in CHANGING]
-        variables = [f"V{number}" for number in range(len(tags))]
+        tags = [f"L{number}.{name}" for number in range(LOOPS) for name in CHANGING][:ITEMS]
+        variables = [f"V{number}" for number in range(ITEMS)]
         servers = {
             "Headworks": (headworks(port, folder, str(config)), tags),
             "node-opcua": (["node", str(NODE_DIR / "fanout_server.js"), str(port), str(RATE_HZ)], variables),
@@ -129,7 +131,7 @@ async def main(seconds: float) -> None:
         for name, (command, paths) in servers.items():
             async with serving(command, port, paths[-1], env=environment) as process:
                 results[name] = await measure(process, port, paths, seconds)
-    print(f"Offered: {SESSIONS * len(tags) * RATE_HZ:,} notifications a second.\n")
+    print(f"Offered: {SESSIONS * ITEMS * RATE_HZ:,} notifications a second.\n")
     print("| Server | Delivered a second | All CPU, µs each | Added CPU, µs each | All, to node-opcua's |")
     print("|---" * 5 + "|")
     for name, (rate, whole, added) in results.items():

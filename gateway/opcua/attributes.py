@@ -63,12 +63,15 @@ class Attributes:
         check_timestamps(parameters.TimestampsToReturn)
         if parameters.MaxAge < 0:
             raise uaerrors.BadMaxAgeInvalid
-        results = []
+        results, size = [], 0
         for wanted in limits.operations(parameters.NodesToRead):
             try:
                 results.append(self.reading(role, self.find(wanted), wanted).data)
             except ua.UaStatusCodeError as error:
                 results.append(values.encode_value(ua.Variant(), error.code, now_us(), now_us()))
+            size += len(results[-1])
+            if size > limits.MESSAGE_BYTES:
+                raise uaerrors.BadResponseTooLarge
         return results
 
     def find(self, wanted: ua.ReadValueId) -> Node:

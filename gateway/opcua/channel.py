@@ -3,8 +3,10 @@
 import asyncio
 import logging
 import secrets
+import socket
 import time
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,9 +56,21 @@ Dispatch = Callable[[Request], Coroutine[Any, Any, None] | None]
 """Answers at once, or returns the work that will."""
 
 
+def _probe_when_silent(link: socket.socket) -> None:
+    """A cable that is pulled sends no reset. Left alone, its session would stay for its whole time-out."""
+    seconds = limits.SILENT_LINK_S
+    options = {"KEEPIDLE": seconds // 2, "KEEPINTVL": seconds // 6, "KEEPCNT": 3, "USER_TIMEOUT": seconds * 1000}
+    with suppress(OSError):
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in options.items():
+            if hasattr(socket, f"TCP_{name}"):
+                link.setsockopt(socket.IPPROTO_TCP, getattr(socket, f"TCP_{name}"), value)
+
+
 class Channel:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, endpoints: Endpoints) -> None:
         self._reader, self._writer, self._endpoints = reader, writer, endpoints
+        _probe_when_silent(writer.get_extra_info("socket"))
         self.origin = url_of(*writer.get_extra_info("peername")[:2]).replace("://", " ")
         self.url = url_of(*writer.get_extra_info("sockname")[:2])
         self.certificate: x509.Certificate | None = None
@@ -117,7 +131,7 @@ class Channel:
         if self.closed:
             return
         if code is not None:
-            log.info("Closing the connection from %s: %s", self.origin, status(code).name)
+            log.debug("Closing the connection from %s: %s", self.origin, status(code).name)
             self._write(uatcp_to_binary(ua.MessageType.Error, ua.ErrorMessage(status(code), status(code).doc)))
         if self._writer.transport.get_write_buffer_size():
             self._writer.transport.abort()  # a polite close would wait for ever on a client that does not read
@@ -185,7 +199,7 @@ class Channel:
         except ua.UaStatusCodeError:
             raise
         except Exception as error:  # a bad signature, cipher text, token or sequence number: each has its own class
-            log.info("A bad message from %s: %r", self.origin, error)
+            log.debug("A bad message from %s: %r", self.origin, error)
             raise uaerrors.BadSecurityChecksFailed from None
         if message is None:
             return None

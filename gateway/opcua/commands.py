@@ -16,7 +16,7 @@ from headworks.gateway.gate import Gate
 from headworks.gateway.opcua import limits
 from headworks.gateway.opcua.sessions import Session
 from headworks.gateway.opcua.space import AddressSpace, Method, Node
-from headworks.gateway.opcua.values import status
+from headworks.gateway.opcua.values import node_key, status
 from headworks.gateway.refusal import Cause, Refused
 
 log = logging.getLogger(__name__)
@@ -60,12 +60,13 @@ class Commands:
         return results
 
     async def _write(self, session: Session, item: ua.WriteValue) -> None:
-        node = self._space.find(item.NodeId)
+        node, value = self._space.find(item.NodeId), plain(item.Value.Value)
+        key = node_key(item.NodeId)
+        path = key if isinstance(key, str) else item.NodeId.to_string()
         if node is None:
-            raise uaerrors.BadNodeIdUnknown
+            raise self._gate.refuse(session.actor, path, value, Cause.UNKNOWN, "There is no such tag.")
         if node.tag is None or item.AttributeId != ua.AttributeIds.Value:
-            raise uaerrors.BadNotWritable
-        path, value = str(node.key), plain(item.Value.Value or ua.Variant())
+            raise self._gate.refuse(session.actor, path, value, Cause.READ_ONLY, "Only a tag's value can be written.")
         if fault := _unsupported(item):
             self._gate.refuse(session.actor, path, value, Cause.WRONG_TYPE, fault)
             raise uaerrors.BadWriteNotSupported

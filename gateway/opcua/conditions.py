@@ -58,6 +58,8 @@ class Conditions:
         self._retained = {path for path, state in self._states.items() if events.retained(state)}
         self._event_ids: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=_REMEMBERED_EVENTS))
         """Those of each alarm since it was last raised. An operator who saw any of them knows of this occurrence."""
+        self._fields: dict[str, Fields] = {}
+        """Of the alarms whose variables are being read, until their next event."""
         for path, state in self._states.items():
             if state.event_id:
                 self._event_ids[path].append(state.event_id)
@@ -68,6 +70,7 @@ class Conditions:
         """Tell the subscribers of one record of the journal."""
         path, state = event.source, self._states.get(event.source) if event.kind == "alarm" else None
         if state is not None:
+            self._fields.pop(path, None)
             if event.action == "raised":
                 self._event_ids[path].clear()
             self._event_ids[path].append(event.id)
@@ -105,7 +108,11 @@ class Conditions:
                 space.add_property(nodes[parent], f"0:{name}", read)
 
     def _read(self, path: str, field: str) -> ua.Variant:
-        return _present(self._states[path])[field]
+        state = self._states[path]
+        counting_down = state.shelved_until_us is not None and field.endswith("UnshelveTime")
+        if counting_down or path not in self._fields:
+            self._fields[path] = _present(state)
+        return self._fields[path][field]
 
     def _bind_methods(self) -> None:
         """A client may name the method of the type or of any declaration under it, as Part 9 allows."""

@@ -36,6 +36,7 @@ class Item:
         self.node, self.outbox = node, outbox
         self.handle = b""
         self.mode = MonitoringMode.Disabled
+        self._reporting = False  # the mode again: looking an enum's member up costs as much as queueing a value
         self.queue: list[bytes] = []
         self.triggers: dict[int, Item] = {}
         self._capacity = 1
@@ -46,10 +47,10 @@ class Item:
         raise NotImplementedError
 
     def set_mode(self, mode: MonitoringMode) -> None:
-        self.mode = mode
+        self.mode, self._reporting = mode, mode == MonitoringMode.Reporting
         if mode == MonitoringMode.Disabled:
             self.queue.clear()
-        if mode == MonitoringMode.Reporting and self.queue:
+        if self._reporting and self.queue:
             self.outbox.ready[self] = None
         else:
             self.outbox.ready.pop(self, None)
@@ -64,7 +65,7 @@ class Item:
         self.queue.append(data)
         if len(self.queue) > self._capacity:
             self._overflow()
-        if self.mode is MonitoringMode.Reporting:
+        if self._reporting:
             self.outbox.ready[self] = None
         if self.triggers:
             self.outbox.ready.update((linked, None) for linked in self.triggers.values() if linked.queue)
@@ -74,19 +75,19 @@ class Item:
 
 
 class ValueItem(Item):
-    def __init__(self, node: Node, outbox: Outbox, read: Callable[[], Reading], fed: bool, is_value: bool) -> None:
-        """One that is ``fed`` is offered each new sample of its tag. Any other is read when it is due."""
+    def __init__(self, node: Node, outbox: Outbox, read: Callable[[], Reading], polled: bool, is_value: bool) -> None:
+        """One that is ``polled`` is read whenever it is due. Any other is offered its new values, if it has any."""
         super().__init__(node, outbox)
-        self.read, self.fed = read, fed
-        self._is_value = is_value
-        self._trigger = Trigger.StatusValue
+        self._read, self._polled, self._is_value = read, polled, is_value
+        self._on_value, self._on_time = True, False
         self._deadband = self._interval_s = self._due = 0.0
         self._reported: Reading | None = None
         self._held: Reading | None = None
 
     def configure(self, asked: ua.MonitoringParameters, publishing_ms: float) -> tuple[float, int]:
-        self._trigger, self._deadband = self._filter(asked.Filter)
-        fastest_ms = 0.0 if self.fed else max(limits.POLLING_MS, publishing_ms)
+        trigger, self._deadband = self._filter(asked.Filter)
+        self._on_value, self._on_time = trigger != Trigger.Status, trigger == Trigger.StatusValueTimestamp
+        fastest_ms = max(limits.POLLING_MS, publishing_ms) if self._polled else 0.0
         interval_ms = publishing_ms if asked.SamplingInterval < 0 else asked.SamplingInterval
         interval_ms = limits.revise(interval_ms, fastest_ms, limits.PUBLISHING_MS[1])
         self._interval_s = interval_ms / 1000
@@ -101,24 +102,26 @@ class ValueItem(Item):
             self._reported = self._held = None
             self.outbox.sampling.pop(self, None)
         elif was_disabled:
-            self._due = 0.0
-            self.offer(self.read(), time.monotonic())
-            if not self.fed:
+            self._due = time.monotonic() + self._interval_s
+            self._report(self._read())
+            if self._polled:
                 self.outbox.sampling[self] = None
 
     def resend(self) -> None:
         """Have the next message hold the value, changed or not."""
-        if self.mode == MonitoringMode.Reporting and not self.queue and self._reported:
+        if self._reporting and not self.queue and self._reported:
             self._enqueue(self._reported.data)
 
     def offer(self, reading: Reading, now: float) -> None:
         """One that comes before the next sampling instant is held until then, unless its quality is new."""
+        if self._reported is None:  # disabled
+            return
         if self._held is not None:
             self.sample(now)
-        if now < self._due and self._reported is not None and reading.status == self._reported.status:
+        if now < self._due and reading.status == self._reported.status:
             self._held = reading
             self.outbox.sampling[self] = None
-        elif self.mode is not MonitoringMode.Disabled:
+        else:
             self._held, self._due = None, now + self._interval_s
             self._report(reading)
 
@@ -126,8 +129,8 @@ class ValueItem(Item):
         """Take the value that stood at the sampling instant, if that has passed."""
         if now < self._due:
             return
-        reading, self._held = self._held if self.fed else self.read(), None
-        if self.fed:
+        reading, self._held = self._read() if self._polled else self._held, None
+        if not self._polled:
             del self.outbox.sampling[self]
         if reading is not None:
             self._due = max(self._due + self._interval_s, now - self._interval_s)
@@ -137,14 +140,12 @@ class ValueItem(Item):
         # The comparison is with the last value reported, not the last one seen, or a slow ramp would never show.
         last = self._reported
         if last is not None and reading.status == last.status:
-            if self._trigger is Trigger.Status:
+            if not self._on_value:
                 return
             if self._deadband:
                 if not _differ(reading.value, last.value, self._deadband):
                     return
-            elif reading.value == last.value and (
-                self._trigger is Trigger.StatusValue or reading.time_us == last.time_us
-            ):
+            elif reading.value == last.value and not (self._on_time and reading.time_us != last.time_us):
                 return
         self._reported = reading
         self._enqueue(reading.data)

@@ -32,7 +32,8 @@ PUBLISH_REQUESTS = SUBSCRIPTIONS_PER_SESSION + 10
 PUBLISHING_MS = (20.0, 3_600_000.0)
 KEEP_ALIVE_MS = 3_600_000.0
 LIFETIME_MS = (2000.0, 3_600_000.0)  # of a subscription that gets no Publish requests
-POLLING_MS = 100.0  # the fastest sampling of what is not a tag
+MONITORED_BYTES = 1 << 16  # of a value; only the standard's type dictionaries are larger
+POLLING_MS = 200.0  # the fastest sampling of what is not a tag
 VALUE_QUEUE = 1000
 EVENT_QUEUE = (100, 10_000)  # each on top of room for a refresh of every alarm
 NOTIFICATION_BYTES = 1 << 19
@@ -43,6 +44,7 @@ SESSION_TIMEOUT_MS = (1000.0, 3_600_000.0)
 CHANNEL_LIFETIME_MS = (1000.0, 3_600_000.0)
 DETACHED_S = 60.0  # the longest that a session or subscription waits for a client that has gone
 SESSIONLESS_S = 30.0  # the longest that a connection may go without an activated session
+SILENT_LINK_S = 60  # how long TCP waits for a peer that answers nothing, not even its probes
 STALLED_S = 10.0  # the longest that a client may take none of what is sent to it
 WRITE_AGE_S = 600.0  # how far from now a written value's own time may be
 

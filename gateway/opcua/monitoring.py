@@ -10,10 +10,13 @@ from headworks.gateway.opcua import limits, wire
 from headworks.gateway.opcua.attributes import Attributes, Reading, check_timestamps, tag_reading
 from headworks.gateway.opcua.items import EventItem, Item, ValueItem
 from headworks.gateway.opcua.sessions import Session
+from headworks.gateway.opcua.space import Node
 from headworks.gateway.opcua.subscription import Subscription
 from headworks.gateway.opcua.values import status
 from headworks.gateway.opcua.where import Fields
 from headworks.gateway.tags import Sample, TagTable, now_us
+
+_OF_THE_USER = (AttributeIds.UserAccessLevel, AttributeIds.UserExecutable)
 
 
 class Monitoring:
@@ -47,7 +50,8 @@ class Monitoring:
             except ua.UaStatusCodeError as error:
                 results.append(ua.MonitoredItemCreateResult(status(error.code)))
             else:
-                results.append(ua.MonitoredItemCreateResult(ua.StatusCode(), self._add(subscription, item), *revised))
+                number = self._add(subscription, item, request.ItemToMonitor)
+                results.append(ua.MonitoredItemCreateResult(ua.StatusCode(), number, *revised))
         return results
 
     def modify(self, session: Session, asked: ua.ModifyMonitoredItemsParameters) -> list[ua.MonitoredItemModifyResult]:
@@ -100,8 +104,8 @@ class Monitoring:
             self.count -= 1
             if isinstance(item, EventItem):
                 del self._event_items[item]
-            elif isinstance(item, ValueItem) and item.fed:
-                del self._by_path[item.node.key][item]
+            elif isinstance(item, ValueItem):
+                self._by_path.get(item.node.key, {}).pop(item, None)
 
     def _new_item(self, subscription: Subscription, wanted: ua.ReadValueId) -> Item:
         node = self._attributes.find(wanted)
@@ -116,20 +120,27 @@ class Monitoring:
         def read() -> Reading:
             return self._attributes.reading(subscription.session.actor.role, node, wanted)
 
-        read()  # an attribute or a range that is wrong is refused now, also for an item that starts disabled
+        # This read also refuses a wrong attribute or range, for an item that starts disabled too.
+        if len(read().data) > limits.MONITORED_BYTES:
+            raise uaerrors.BadEncodingLimitsExceeded
         is_value = wanted.AttributeId == AttributeIds.Value
-        fed = is_value and node.tag is not None and not wanted.IndexRange
-        return ValueItem(node, subscription.outbox, read, fed, is_value)
+        changing = (node.tag is not None or callable(node.value)) if is_value else wanted.AttributeId in _OF_THE_USER
+        return ValueItem(node, subscription.outbox, read, changing and not _is_tag(node, wanted), is_value)
 
-    def _add(self, subscription: Subscription, item: Item) -> int:
+    def _add(self, subscription: Subscription, item: Item, wanted: ua.ReadValueId) -> int:
         subscription.last_item += 1
         subscription.items[subscription.last_item] = item
         self.count += 1
         if isinstance(item, EventItem):
             self._event_items[item] = None
-        elif isinstance(item, ValueItem) and item.fed:
+        elif isinstance(item, ValueItem) and _is_tag(item.node, wanted):
             self._by_path.setdefault(item.node.key, {})[item] = None
         return subscription.last_item
+
+
+def _is_tag(node: Node, wanted: ua.ReadValueId) -> bool:
+    """Whether it is the very value that a scan publishes."""
+    return node.tag is not None and wanted.AttributeId == AttributeIds.Value and not wanted.IndexRange
 
 
 def _item(subscription: Subscription, number: int) -> Item:

@@ -37,22 +37,20 @@ class OpcUaServer:
         self._channels: dict[Channel, asyncio.Task[None] | None] = {}
 
     async def start(self) -> None:
-        core, everywhere = self._core, _is_wildcard(self._core.host)
-        names = [*self._settings.names, *([] if everywhere else [core.host])]
-        folder = pki_folder(core.data_dir, "own")
-        identity = await asyncio.to_thread(own_identity, folder, f"Headworks {core.site}", names)
-        wire.guard_variants()
-        self._endpoints = Endpoints(core, identity)
-        self._services = Services(core, self._settings, self._endpoints)
-        await self._services.history.install(self._services.space)
+        core, port = self._core, self._settings.port
+        # The bind comes first, so that a mistyped host never gets into the certificate.
         try:
-            self._listener = await asyncio.start_server(self._serve, core.host, self._settings.port)
+            self._listener = await asyncio.start_server(self._serve, core.host, port, start_serving=False)
         except OSError as error:
-            raise InputError(_cannot_listen(core.host, self._settings.port, error)) from None
-        shown = (names or ["localhost"])[0] if everywhere else core.host
-        self.url = url_of(shown, self._listener.sockets[0].getsockname()[1])
-        core.table.listen(self._services.monitoring.take_samples)
-        core.journal.listen(self._services.conditions.take_event)
+            raise InputError(_cannot_listen(core.host, port, error)) from None
+        names = [*([] if _is_wildcard(core.host) else [core.host]), *self._settings.hostnames]
+        try:
+            await self._assemble(names)
+            await self._listener.start_serving()
+        except BaseException:
+            self._listener.close()
+            raise
+        self.url = url_of(names[0] if names else "localhost", self._listener.sockets[0].getsockname()[1])
         self._watcher = asyncio.create_task(self._keep_watch())
 
     async def stop(self) -> None:
@@ -63,6 +61,18 @@ class OpcUaServer:
         await asyncio.wait([self._watcher, *filter(None, self._channels.values())])
         self._services.sessions.end_all()
         self._services.subscriptions.watch(float("inf"))
+
+    async def _assemble(self, names: list[str]) -> None:
+        core = self._core
+        wire.guard_variants()
+        logging.getLogger("asyncua.uaprotocol").setLevel(logging.CRITICAL)  # or any client could fill the log
+        folder = pki_folder(core.data_dir, "own")
+        identity = await asyncio.to_thread(own_identity, folder, f"Headworks {core.site}", names)
+        self._endpoints = Endpoints(core, identity)
+        self._services = Services(core, self._settings, self._endpoints)
+        await self._services.history.install(self._services.space)
+        core.table.listen(self._services.monitoring.take_samples)
+        core.journal.listen(self._services.conditions.take_event)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if writer.get_extra_info("peername") is None or not self._listener.is_serving():

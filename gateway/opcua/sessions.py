@@ -20,7 +20,7 @@ from headworks.gateway.opcua import certificates, limits
 from headworks.gateway.opcua.channel import Channel, Request
 from headworks.gateway.opcua.endpoints import Endpoints, password_policy, url_for
 from headworks.gateway.opcua.publisher import Publisher
-from headworks.gateway.refusal import Refused
+from headworks.gateway.refusal import Cause, Refused
 
 _NONCE_BYTES = 32
 _PASSWORD_CIPHER_BYTES = 4096
@@ -198,20 +198,20 @@ class Sessions:
             raise self._refuse(channel, StatusCodes.BadCertificateUriInvalid, reason)
 
     async def _identify(self, channel: Channel, token: Any, nonce: bytes) -> Actor:
-        """`Access` audits its own refusals."""
         if isinstance(token, ua.UserNameIdentityToken):
             password = self._password(channel, token, nonce)
             try:
                 return await self._access.login(token.UserName or "", password, channel.origin)
-            except Refused:
-                raise self._refuse(channel, StatusCodes.BadUserAccessDenied, None) from None
+            except Refused as refusal:  # `Access` has audited it if it looked at the password
+                reason = "Logins are being throttled." if refusal.cause is Cause.THROTTLED else None
+                raise self._refuse(channel, StatusCodes.BadUserAccessDenied, reason) from None
         absent = isinstance(token, ua.ExtensionObject) and token.TypeId.is_null()
         if not absent and not isinstance(token, ua.AnonymousIdentityToken):
             raise self._refuse(channel, StatusCodes.BadIdentityTokenInvalid, "Users log in by name and password.")
         try:
             return self._access.anonymous(channel.origin)
         except Refused:
-            raise self._refuse(channel, StatusCodes.BadIdentityTokenRejected, None) from None
+            raise self._refuse(channel, StatusCodes.BadIdentityTokenRejected, "The client named no user.") from None
 
     def _password(self, channel: Channel, token: ua.UserNameIdentityToken, nonce: bytes) -> str:
         """Part 4, legacy encrypted token secret: a length, the password, and our last nonce against replay."""

@@ -20,7 +20,7 @@ def _host_name(name: str) -> str:
 
 class OpcUaSettings(Settings):
     port: Port = 4840
-    names: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
+    hostnames: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
     """Further host names and addresses by which clients reach the server. They go into its certificate."""
     max_sessions: int = Field(default=100, ge=1, le=1000)
     max_items: int = Field(default=100_000, ge=1, le=1_000_000)

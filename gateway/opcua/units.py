@@ -21,6 +21,7 @@ _UNITS = {
     "mg/L": ("M1", "milligram per litre"),
     "g/m³": ("A93", "gram per cubic metre"),
     "kg/h": ("E93", "kilogram per hour"),
+    "kg": ("KGM", "kilogram"),
     "ms": ("C26", "millisecond"),
     "s": ("SEC", "second"),
     "min": ("MIN", "minute"),

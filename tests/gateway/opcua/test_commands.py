@@ -80,6 +80,7 @@ async def test_one_bad_item_does_not_fail_its_request(served, client):
         "Good",
     ]
     assert (served.value("Tank.Setpoint"), served.value("Well.Mode")) == (2.5, 0)
+    assert [event.accepted for event in served.events] == [True, *[False] * 6, True]
 
 
 async def test_a_tags_method_is_a_write(served, client):

@@ -197,6 +197,10 @@ async def test_a_large_message_is_refused(served, client):
     with refused("BadRequestTooLarge"):
         await client.write("Tank.Setpoint", "x" * limits.REQUEST_BYTES)
     assert await client.write("Tank.Setpoint", 2.5) == "Good"
+    dictionary = Ids.OpcUa_BinarySchema
+    with refused("BadResponseTooLarge"):
+        await client.read_values([client.node(dictionary)] * limits.NODES_PER_REQUEST)
+    assert (await client.monitor(await client.subscribe(), dictionary)).StatusCode.name == "BadEncodingLimitsExceeded"
     stranger = await Peer(served.url).open()
     transport = stranger.uaclient.protocol.transport
     with pytest.raises((ua.UaError, ConnectionError)):

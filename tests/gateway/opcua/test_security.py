@@ -2,6 +2,7 @@
 
 import os
 import stat
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
@@ -70,7 +71,7 @@ async def test_every_role_against_every_action(secured, hmi, role):
             assert (secured.events[-1].user, secured.events[-1].accepted) == (role.name.lower(), allowed)
         assert await client.write("Tank.Level", 1.0) == "BadNotWritable"
         assert await client.node("Tank.Level").read_value() == 6.0
-        assert await client.node("Tank.Level").read_raw_history()
+        assert await client.node("Tank.Level").read_raw_history(endtime=datetime.now(UTC), numvalues=1)
         assert {"ConditionName": "High"} in await events()
 
 
@@ -91,6 +92,7 @@ async def test_nobody_gets_in_without_a_password(secured, hmi, user, password, e
     with refused("BadSessionNotActivated"):
         await client.node("Tank.Level").read_value()
     client.vanish()
+    assert [(event.action, event.accepted) for event in secured.events] == [("login", False)]
 
 
 async def test_guessing_is_throttled(secured, hmi):
@@ -100,7 +102,9 @@ async def test_guessing_is_throttled(secured, hmi):
         with refused("BadUserAccessDenied"):
             await client.activate_session("operator", f"guess {guess}")
     client.vanish()
-    assert 5 <= len(secured.events) < 12  # the others were never looked at
+    messages = [event.message for event in secured.events]
+    assert messages.count("Logins are being throttled.") == 1
+    assert 5 < len(messages) < 12  # the other guesses were never looked at
 
 
 async def test_an_unencrypted_channel_serves_discovery_only(secured):
@@ -240,7 +244,7 @@ async def test_each_rule_is_relaxed_by_itself(tmp_path):
 
 
 async def test_behind_nat_the_endpoints_have_the_address_that_was_asked_for(tmp_path):
-    async with serving(tmp_path, names=["gateway.example", "192.0.2.7"]) as server:
+    async with serving(tmp_path, hostnames=["gateway.example", "192.0.2.7"]) as server:
         client = await Peer(server.url).open()
         for asked, expected in [
             ("opc.tcp://gateway.example:14840/", "opc.tcp://gateway.example:14840"),
