@@ -13,7 +13,7 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 from headworks.gateway.alarms.model import AlarmState
 from headworks.gateway.events import Event
 from headworks.gateway.historian import text
-from headworks.gateway.tags import Sample, Tag, Type, Value
+from headworks.gateway.tags import Sample, Tag, Value
 
 TagPath = Annotated[str, Path(description="LOOP.TAG", examples=["Basin.LevelSetpoint"])]
 
@@ -95,9 +95,7 @@ iso = lru_cache(maxsize=256)(text.iso)  # the samples of one scan share their ti
 
 def sample_json(tag: Tag, sample: Sample) -> SampleJson:
     value, quality, time_us = sample
-    if tag.type is Type.TIME and isinstance(value, float):
-        value = iso(round(value * 1e6))
-    return {"value": value, "quality": quality.name.lower(), "time": iso(time_us)}
+    return {"value": text.plain(value, tag.type), "quality": quality.name.lower(), "time": iso(time_us)}
 
 
 def samples_json(tags: Mapping[str, Tag], samples: Mapping[str, Sample]) -> dict[str, SampleJson]:
