@@ -6,7 +6,7 @@ const GREY = "#9aa5af";
 const GRID = "#e9edf0";
 const DAY_S = 86400;
 
-const charts = JSON.parse(document.getElementById("data").textContent);
+const { charts, unscored } = JSON.parse(document.getElementById("data").textContent);
 const lines = new Map();
 let coloured = 0;
 for (const trace of charts.flatMap((chart) => chart.traces)) {
@@ -57,6 +57,12 @@ async function draw(chart) {
     xaxis: { ...axis, type: chart.xLabel ? "linear" : "date", title: { text: plain(chart.xLabel ?? ""), standoff: 8 } },
     yaxis: { ...axis, title: { text: plain(chart.unit), standoff: 8 }, exponentformat: "none" },
   };
+  if (unscored && !chart.xLabel) {
+    const [x0, x1] = unscored.map(stamp);
+    const label = { text: "not scored", textposition: "top left", font: { size: 11, color: "#5a6875" } };
+    const shade = { type: "rect", layer: "below", fillcolor: "rgba(90, 104, 117, 0.1)", line: { width: 0 } };
+    layout.shapes = [{ ...shade, x0, x1, yref: "paper", y0: 0, y1: 1, label }];
+  }
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "pan2d", "zoom2d", "autoScale2d"]] };
   await Plotly.newPlot(plot, chart.traces.map((trace) => plotted(trace, chart)), layout, config);
   return { chart, plot };
@@ -106,7 +112,7 @@ function zoomTogether(plots) {
 
 async function main() {
   for (const row of document.querySelectorAll("tbody tr")) {
-    const line = lines.get(row.querySelector("th").textContent);
+    const line = lines.get(row.querySelector("th").textContent.split(",")[0]);
     if (line) row.style.setProperty("--colour", line.colour);
   }
   const drawn = await Promise.all(charts.map(draw));

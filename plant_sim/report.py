@@ -60,7 +60,8 @@ def _column(values: Sequence[float | str | None]) -> list[str]:
 def write_report(study: Study, path: Path, command: str = "") -> None:
     """``command`` is how to make the report again."""
     here = Path(__file__).parent
-    data = json.dumps([_chart(chart) for chart in study.charts], separators=(",", ":"), allow_nan=False)
+    drawn = {"charts": [_chart(chart) for chart in study.charts], "unscored": study.unscored_s}
+    data = json.dumps(drawn, separators=(",", ":"), allow_nan=False)
     parts = [
         _list("summary", "", study.summary),
         _table(study),

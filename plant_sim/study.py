@@ -59,3 +59,5 @@ class Study:
     """The findings, the main one first."""
     method: Sequence[str] = ()
     """What the scores mean. Only a report shows it."""
+    unscored_s: tuple[float, float] | None = None
+    """The stretch of the charts, if any, that the scores leave out."""

@@ -1,6 +1,7 @@
 """`headworks inspect`: what the log reader makes of a file."""
 
 import csv
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,11 +48,11 @@ def inspect(
             _show_layout(log)
             say("\nPick one with --column NAME to see its times and values.")
             return
-    _show_layout(log)
-    _show_series(log, series)
     if out:
         with replacing(out) as draft:
             _write(series, draft)
+    _show_layout(log)
+    _show_series(series)
 
 
 def _line(label: str, text: str) -> None:
@@ -74,7 +75,7 @@ def _show_layout(log: "Log") -> None:
         _line("", f"and {len(layout.channels) - _MOST_LISTED} more")
 
 
-def _show_series(log: "Log", series: "Series") -> None:
+def _show_series(series: "Series") -> None:
     import numpy as np
 
     from headworks.plant_sim.logs.series import duration
@@ -108,5 +109,5 @@ def _write(series: "Series", path: Path) -> None:
                 times = np.datetime_as_string(stamps, "s" if whole_seconds else "ms", "UTC").tolist()
             else:
                 times = [f"{time_s:.12g}" for time_s in times_s]
-            cells = ["" if value != value else f"{value:.12g}" for value in values.tolist()]
+            cells = ["" if math.isnan(value) else f"{value:.12g}" for value in values.tolist()]
             writer.writerows(zip(times, cells, strict=True))

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -121,15 +122,16 @@ def tune(
     name, kind = _loop(config, overrides, loop, inflow, [report])
     with options.progress_bar("Tuning") as progress:
         study, recommended = kind.tune(Scenario(log, seed), trial, progress)
+    save_report(study, report)
     show_notes(study)
-    for line in [study.title, "", *table(study), "", *study.summary]:
-        say(f"# {line}".rstrip())
     if not kind.simulated:
         say(f"# Keep your own [loops.{name}.io] with this: without it, the loop runs on the simulator.")
     given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"}, by_alias=True)
-    for line in _toml(f"loops.{_key(name)}", given, recommended):
+    for line in _toml(f"loops.{_key(name)}", {"kind": kind.kind} | given, recommended):
         say(line)
-    save_report(study, report)
+    # As comments, so that all of the output is a configuration; with m3 for m³, so that it is one in any code page.
+    for line in [study.title, "", *table(study), "", *study.summary]:
+        say(unicodedata.normalize("NFKC", f"# {line}".rstrip()))
 
 
 def _log(
@@ -177,21 +179,22 @@ def _paths(value: object) -> Iterator[Path]:
 
 
 def _present(study: Study, report: Path | None, data: object) -> None:
+    save_report(study, report)  # first, since printing ends the command if the pipe is closed
     if data is None:
         show_study(study)
     else:
         show_notes(study)
         show_json(data)
-    save_report(study, report)
 
 
 def _toml(name: str, given: Mapping[str, Any], recommended: Mapping[str, Any]) -> Iterator[str]:
     """The table as the user gave it, with the recommended keys put in and marked."""
     keys = {**given, **recommended}
-    yield from ("", f"[{name}]")
+    yield f"[{name}]"
     for key, value in keys.items():
         if not isinstance(value, dict):
             yield f"{_key(key)} = {json.dumps(value)}" + ("  # recommended" if key in recommended else "")
+    yield ""
     for key, value in keys.items():
         if isinstance(value, dict):
             yield from _toml(f"{name}.{_key(key)}", given.get(key, {}), recommended.get(key, {}))

@@ -54,7 +54,11 @@ def compare(case: Case, progress: Progress) -> Study:
     summary, remarks = list(_findings(case, scores)), notes(case)
     if case.inflow.flows(np.array([case.inflow.start_s])).upstream_lps is None:
         remarks.append("There is no upstream meter, so mpc-preview has nothing to see ahead with.")
-    return Study(title, HEADINGS, scores, plots, remarks, summary=summary, method=(*METHOD, *_ROWS))
+    return Study(title, HEADINGS, scores, plots, remarks, summary, (*METHOD, *_ROWS), unscored(case))
+
+
+def unscored(case: Case) -> tuple[float, float] | None:
+    return (case.inflow.start_s, case.inflow.start_s + case.skip_s) if case.skip_s else None
 
 
 def span(case: Case) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from headworks.control.errors import InputError
 from headworks.control.level.feedback import skogestad
 from headworks.control.pi import Gains
-from headworks.plant_sim.level.compare import DAY_S, METHOD, compliant, notes, span
+from headworks.plant_sim.level.compare import DAY_S, METHOD, compliant, notes, span, unscored
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import HEADINGS
 from headworks.plant_sim.study import Chart, Progress, Study, Trace
@@ -154,4 +154,5 @@ def _study(case: Case, mpcs: list[_Try], pis: list[_Try], best: dict[str, Run], 
     ]
     traces = [*curves, *(replace(curve, points=True) for curve in curves)]
     plots = [Chart("Roughness of each tuning", "L/s", traces, x_label="Time outside the band, %"), *charts(case, best)]
-    return Study(f"Tunings tried on {span(case)}", HEADINGS, scores, plots, notes(case), summary=summary, method=METHOD)
+    title = f"Tunings tried on {span(case)}"
+    return Study(title, HEADINGS, scores, plots, notes(case), summary, METHOD, unscored(case))

@@ -8,7 +8,14 @@ from headworks.control.errors import InputError
 from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
 from headworks.plant_sim.logs.numbers import parse_number
 from headworks.plant_sim.logs.sheet import Row, column
-from headworks.plant_sim.logs.stamps import is_clock_suffix, parse_clock, split_stamp, split_stamps, stamp_kind
+from headworks.plant_sim.logs.stamps import (
+    INTERVAL_END,
+    is_clock_suffix,
+    parse_clock,
+    split_stamp,
+    split_stamps,
+    stamp_kind,
+)
 from headworks.plant_sim.logs.units import parse_unit
 
 _PARTS = {
@@ -19,6 +26,7 @@ _PARTS = {
     "minute": "minute minutes min mi minutt minuto",
     "second": "second seconds sec ss sekunde sekund",
 }
+_OFFSET = re.compile(r" ?-(0\d|1[012]):00| ?-0[239]:30")
 _SIDE_TIME = re.compile(r"max|\bmin\b|\btm[xn]\b|modified|created|updated|received|inserted|calibrat|last|\bend\b")
 
 
@@ -35,6 +43,8 @@ class Clock:
     hints: str
     """All that the header says of these columns, which may name a zone or an order of the date."""
     digits: int = 4
+    intervals: bool = False
+    """Whether the times are written as from-to, of which the first counts."""
 
     @property
     def columns(self) -> list[int]:
@@ -43,6 +53,8 @@ class Clock:
     def texts(self, rows: list[Row]) -> tuple[list[str], list[str]]:
         """The dates and the times of day, as text."""
         cells = {part: column(rows, index) for part, index in self.parts}
+        for part in cells.keys() & {"stamp", "clock"} if self.intervals else ():
+            cells[part] = [INTERVAL_END.sub("", cell) for cell in cells[part]]
         if "stamp" in cells:
             dates, clocks = split_stamps(cells["stamp"])
         else:
@@ -110,7 +122,11 @@ def _clock(header: Header, parts: dict[str, int], digits: int = 4) -> Clock:
         parts = parts | {"suffix": after}
     headings = [header.headings[index] for index in sorted(parts.values())]
     hints = " ".join(" ".join((heading.name, heading.unit or "", *heading.aliases)) for heading in headings)
-    return Clock(tuple(parts.items()), " + ".join(heading.name for heading in headings), hints, digits)
+    times = column(header.sample, parts.get("clock", parts.get("stamp", after)))
+    ends = {end[0] for cell in times if (end := INTERVAL_END.search(cell[:65]))}
+    # A zone has one offset or two, and an interval has another end in every row.
+    intervals = len(ends) > 2 or any(not _OFFSET.fullmatch(end) for end in ends)
+    return Clock(tuple(parts.items()), " + ".join(heading.name for heading in headings), hints, digits, intervals)
 
 
 def _written(header: Header) -> list[Clock]:
@@ -121,18 +137,17 @@ def _written(header: Header) -> list[Clock]:
         if stamps and not any(parse_clock(split_stamp(cell)[1])[0] for cell in stamps):
             kinds[index] = "date"
     free = [index for index, kind in enumerate(kinds) if kind == "clock"]
-    clocks, taken = [], set[int]()
+    clocks = []
     for index, kind in enumerate(kinds):
         if kind == "stamp":
             clocks.append(_clock(header, {"stamp": index}))
-        elif kind == "date" and index not in taken:
+        elif kind == "date":
             if free:
                 nearest = min(free, key=lambda other: abs(other - index))
                 free.remove(nearest)
                 clocks.append(_clock(header, {"date": index, "clock": nearest}))
             else:
                 clocks.append(_date_and_numbers(header, index))
-            taken.update(clocks[-1].columns)
     if clocks or not free:
         return clocks
     return _in_parts(header, {"clock": free[0]}) or [_clock(header, {"stamp": index}) for index in free]
@@ -162,7 +177,8 @@ def _named_parts(header: Header) -> dict[str, int]:
         part = next((part for part, words in _PARTS.items() if word in words.split()), None)
         # "Time" is the hour in Norwegian and Danish, and a "Min" that stands apart is a minimum.
         part = "hour" if word == "time" and heading.kind == "number" and "day" in parts else part
-        if part and (part != "minute" or parts.get("hour") == index - 1):
+        minimum = parts.get("hour") != index - 1 or (word == "min" and "max" in (h.words for h in header.headings))
+        if part and not (part == "minute" and minimum):
             parts.setdefault(part, index)
     return parts
 

@@ -77,7 +77,8 @@ def find_header(sheet: Sheet) -> Header:
         first -= 1
     column_kinds += [""] * (len(names) - width)
     others = [rows[index] for index in above if index not in (names_at, units_at)]
-    over = next((rows[index] for index in reversed(above) if index < (names_at or 0) and index != units_at), [])
+    higher = [rows[index] for index in reversed(above) if index < (names_at or 0) and index != units_at]
+    over = max(higher, key=_is_labelled, default=[])
     headings = [
         _heading(index, name, units, others, kind)
         for index, (name, kind) in enumerate(zip(_full_names(names, over, column_kinds), column_kinds, strict=True))
@@ -108,7 +109,11 @@ def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
     plain = {at: row.index("number") for at, row in enumerate(kinds) if row.count("number") > 1 and at not in timed}
     with_numbers = {at: index for at, index in timed.items() if "number" in kinds[at]} or timed
     if not timed and not plain:
-        raise InputError("It has no rows of data: none has a time and a value, or two numbers.")
+        last = " | ".join(next(row for row in reversed(rows) if row))[:80]
+        raise InputError(
+            f"It has no rows of data: none has a time such as 2024-01-31 14:30 and a value, or two numbers. "
+            f"One row is {last!r}."
+        )
     keys, wanted = (with_numbers, timelike) if 3 * len(with_numbers) >= len(plain) else (plain, ("number",))
     key = Counter(reversed(keys.values())).most_common(1)[0][0]
     fitting = [at for at, kind in enumerate(column(kinds, key)) if kind in wanted]
@@ -165,13 +170,17 @@ def _is_unit_row(row: Row, kinds: list[str]) -> bool:
     return bool(units) and 3 * len(units) >= len(cells) and not names_with_units
 
 
+def _is_labelled(row: Row) -> bool:
+    return bool(re.fullmatch(r"(label|tag ?(name)?|name|channel|parameter):?", fold(row[0])))
+
+
 def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int | None:
     def merit(at: int) -> tuple[bool, bool, bool, int, int]:
         row = rows[at]
         named = [cell for cell in _values(row, kinds) if not is_number(cell) and not stamp_kind(cell)]
         over_time = [cell for cell, kind in zip(row, kinds, strict=False) if kind in ("stamp", "date", "clock")]
         timed = any(TIME_WORD.search(fold(cell)) and not cell.endswith(":") for cell in over_time or row[:1])
-        labelled = bool(re.fullmatch(r"label|tag ?(name)?|name|channel|parameter", fold(row[0])))
+        labelled = _is_labelled(row)
         return 2 * len(named) > kinds.count("number"), timed, labelled, len(named), at
 
     best = max(candidates, key=merit, default=None)

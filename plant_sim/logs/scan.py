@@ -132,12 +132,13 @@ def _series(channel: Channel, cells: _Cells, times: Times, zone: tzinfo | None, 
         bare = slice(None) if offset_s is None else np.isnan(offset_s)
         times_s[bare] = to_utc(local_s[bare], zone, remarks) if zone else local_s[bare]
     back = np.flatnonzero(np.diff(times_s) < 0)
+    restarts = bool((times_s[back] - times_s[back + 1] > 3600).any())
     if back.size:
         remarks.append(_order_remark(times_s, back, times.dated and zone is None and offset_s is None))
         order = np.argsort(times_s, kind="stable")
         times_s, values = times_s[order], values[order]
     series = Series(channel.name, times_s, values, channel.unit, (), times.dated)
-    _check_repeats(series, remarks)
+    _check_repeats(series, restarts, remarks)
     return Series(channel.name, times_s, values, channel.unit, tuple(remarks), times.dated)
 
 
@@ -186,7 +187,7 @@ def _order_remark(times_s: Array, back: NDArray[np.intp], zone_unknown: bool) ->
     return f"The rows were out of order in {count(back.size, 'place')}, and are sorted."
 
 
-def _check_repeats(series: Series, remarks: list[str]) -> None:
+def _check_repeats(series: Series, restarts: bool, remarks: list[str]) -> None:
     again = np.flatnonzero(np.diff(series.times_s) == 0)
     if not again.size:
         return
@@ -196,6 +197,11 @@ def _check_repeats(series: Series, remarks: list[str]) -> None:
         raise InputError(
             f"{series.name} has many values for each date, but no time of day that can be read. "
             "Write it beside the date as 14:30:00."
+        )
+    if restarts and differing > max(9, len(series.values) / 4):
+        raise InputError(
+            f"{series.name} goes through the same times twice with other values, from {series.at(first_s)}. "
+            "Does the file hold one measurement after another, or times that lack AM and PM?"
         )
     remarks.append(
         f"{series.name}: {count(again.size, 'row')} with the time of another ({differing:,} with another value), "

@@ -24,6 +24,9 @@ _CLOCK = re.compile(
     rf"(?:\s*\(?((?:{'|'.join(_ZONE_HOURS)})?(?: ?[+-]\d\d?(?::?\d\d)?)?)\)?(?![\w./-]))?)",
     re.IGNORECASE,
 )
+_ZONE_NAME = re.compile(r"(?:(?<=[+-]\d\d:\d\d)|(?<=:\d\d [+-]\d{4}))(?:\[[\w/]+\]| [A-Z]{3,5})$")  # after its offset
+INTERVAL_END = re.compile(r"(?<=\d:\d\d) ?[-–] ?(\d\d?:\d\d(?::\d\d)?)\s*$")
+"""The end of 00:00-00:15. Only the whole column can tell it from an offset."""
 _DOTTED_CLOCK = re.compile(r"(.*\d[ ,T-]+(?:klo?\.? )?)(\d\d?)[.h](\d\d)(?:\.(\d\d(?:[.,]\d+)?))?(\s*[AP]M)?")
 _DASHED_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[ T_])(\d\d)-(\d\d)-(\d\d)()")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(Z|[+-][\d:]+)?")
@@ -75,6 +78,7 @@ def split_stamp(text: str) -> tuple[str, str]:
         return "?", ""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = _ZONE_NAME.sub("", text)
     if clock := _CLOCK.search(text):
         return text[: clock.start()] + text[clock.end() :], clock[0]
     text = text.strip()
@@ -148,7 +152,7 @@ def parse_date(text: str) -> tuple[int, int, int]:
 @lru_cache(maxsize=1 << 14)
 def stamp_kind(text: str) -> str:
     """``stamp``, ``date``, ``clock``, or empty for a cell that is none of them."""
-    day, clock = split_stamp(text)
+    day, clock = split_stamp(INTERVAL_END.sub("", text[:65]))
     if clock and math.isnan(parse_clock(clock)[0]):
         return ""
     if any(parse_date(day)):

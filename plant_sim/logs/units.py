@@ -29,7 +29,7 @@ _SECONDS = _spellings({
 _PER = _SECONDS | {"t": 3600, "time": 3600, "u": 3600, "j": 86400}  # Nordic, Dutch and French hours and days
 _LITRES = _spellings({
     "l ltr liter liters litre litres dm3": 1,
-    "m3 cum cbm cubicmeter cubicmeters cubicmetre cubicmetres": 1000,
+    "m3 kl cum cbm cubicmeter cubicmeters cubicmetre cubicmetres": 1000,
     "cm3": 1e-3,
     "megalitre megalitres megaliter megaliters": 1e6,
     "gal gals gallon gallons usgal": _GALLON,
@@ -97,6 +97,9 @@ def dimension_of(text: str | None) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's name without its unit, and the unit as written. A unit in brackets need not be a known one."""
+    if factor := re.search(r"[\])] ?[x×*/] ?10+\b", name):  # of the unit, or of the values?
+        bare, unit_text = split_unit(name[: factor.start() + 1])
+        return bare, unit_text and f"{unit_text} {factor[0][1:].strip()}"
     brackets = [match for match in _BRACKETED.finditer(name) if match[1].strip()]
     for match in reversed(brackets):
         for text in (match[1], *match[1].split(",")):

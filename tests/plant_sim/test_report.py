@@ -1,5 +1,7 @@
 """The report, in Chromium."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
@@ -24,6 +26,7 @@ def opened(tmp_path_factory):
     ]
     scores = {"mpc": {"rough": 47.21, "note": None}, "pi": {"rough": 94.42, "note": HOSTILE}}
     study = Study(HOSTILE, {"rough": "Roughness, L/s", "note": "Note"}, scores, charts, [HOSTILE], [HOSTILE])
+    study = replace(study, unscored_s=(TIMES_S[0], TIMES_S[8640]))
     write_report(study, path := tmp_path_factory.mktemp("report") / "report.html", HOSTILE)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium()).new_page(timezone_id="America/Denver")
@@ -48,6 +51,7 @@ def test_it_draws_with_no_error_and_no_request(opened):
     assert page.locator("tbody tr").first.inner_text().split() == ["mpc", "47.2", "-"]
     short, long = (bar.bounding_box()["width"] for bar in page.locator(".bar i").all())
     assert short / long == pytest.approx(0.5, abs=0.01)
+    assert page.locator(".plot").get_by_text("not scored").count() == 2
     assert heard == []
 
 

@@ -45,6 +45,10 @@ LAYOUTS = {
     "date on the first row only": "Date,Time,Q l/s\n2024-03-25,14:00,10\n,14:15,12.5\n,14:30,15",
     "local time beside UTC": export("Local time,Time (UTC),Q l/s", "2024-03-25 15:{m},2024-03-25 14:{m},{v}"),
     "start and end": export("Start,End,Q l/s", "2024-03-25 14:{m},2024-03-25 14:{m}:59,{v}"),
+    "from and to in one cell": "Time;Q l/s\n25.03.2024 14:00 - 14:15;10\n25.03.2024 14:15 - 14:30;12,5\n"
+    "25.03.2024 14:30 - 14:45;15",
+    "from and to in a column": export("Date;Interval;Q l/s", "25.03.2024;14:{m}-14:5{n};{c}"),
+    "offset, and the zone's name": export("Time,Q l/s", "2024-03-25T09:{m}-05:00[America/Lima],{v}"),
     "running hours are no time": export("Time,Runtime,Q l/s", "2024-03-25 14:{m},102:1{n}:00,{v}"),
     "names, units and statistics": export(
         '"TOA5","Weir","CR1000","1234"\n"TIMESTAMP","RECORD","Batt","Q_Avg"\n"TS","RN","Volts","l/s"\n"","","Min","Avg"',

@@ -154,6 +154,16 @@ def test_rows_with_unreadable_times_are_counted(tmp_path):
         read(tmp_path, log(["2024-03-25 10:00", "2024-03-25 10:00 XYZ"] * 20))
 
 
+def test_intervals_are_no_offsets(tmp_path):
+    series = read(tmp_path, log(f"25.03.2024 0{hour}:00-0{hour + 1}:00" for hour in range(4)))
+    assert [stamp[11:13] for stamp in stamps(series)] == ["00", "01", "02", "03"]
+
+
+def test_two_measurements_in_one_column_are_not_mixed(tmp_path):
+    with pytest.raises(InputError, match="same times twice"):
+        read(tmp_path, log(f"2024-03-25 {hour % 12 or 12}:00" for hour in range(24)))
+
+
 def test_shuffled_rows_are_sorted(tmp_path):
     minutes = np.random.default_rng(0).permutation(60)
     series = read(tmp_path, log(f"2024-03-25 10:{minute:02}" for minute in minutes))

@@ -79,7 +79,9 @@ def test_flows_become_litres_per_second(tmp_path, heading, lps):
     assert (series.values[0], series.unit) == (pytest.approx(2 * lps), "L/s")
 
 
-@pytest.mark.parametrize("heading", ["Level [cm]", "v [m/s]", "Load [kg/h]", "Air [Nm3/h]", "Flow in", "Flow min"])
+@pytest.mark.parametrize(
+    "heading", ["Level [cm]", "v [m/s]", "Load [kg/h]", "Air [Nm3/h]", "Q (m3/h) x 10", "Flow in", "Flow min"]
+)
 def test_other_columns_stay_as_logged(tmp_path, heading):
     assert read(tmp_path, timed(heading, ["2"])).values[0] == 2
 
