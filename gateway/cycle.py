@@ -28,6 +28,11 @@ Values = dict[str, tuple[Value | None, Quality]]
 GLITCH_SCANS = 2
 """After more scans than this without a command sent, the PLC may have moved the actuators."""
 
+PROBATION_SCANS = 5
+"""A controller that keeps failing must run this long before it is heard, or it would keep the PLC's watchdog fed."""
+
+FORGIVEN_SCANS = 100
+
 
 class Cycle:
     """`read` and `write` wait for the device. Everything else touches the loop, and needs the caller's lock."""
@@ -51,7 +56,7 @@ class Cycle:
         self._sent = False
         self._unsent_scans = 0
         self._read_error = self._write_error = self._loop_error = ""
-        self._loop_failures = 0
+        self._loop_failures = self._sound_scans = 0
         self._solve_s = 0.0
         self._astray: list[str] = []
         self._last_good = self.snapshot()
@@ -111,8 +116,14 @@ class Cycle:
             return None
         finally:
             self._solve_s = time.perf_counter() - started
-        self._commands, self._loop_error, self._loop_failures = commands, "", 0
-        if readings is None or not commands or self._kind.io.shadow or not self._handshake.armed or self._given_up:
+        self._commands = commands
+        self._sound_scans += 1
+        if self._sound_scans >= min(self._loop_failures, PROBATION_SCANS):
+            self._loop_error = ""
+        if self._sound_scans >= FORGIVEN_SCANS:
+            self._loop_failures = 0
+        withheld = self._kind.io.shadow or not self._handshake.armed or self._given_up or self._loop_error
+        if readings is None or not commands or withheld:
             return None
         return {**commands, HEARTBEAT: self._handshake.beat()} if HEARTBEAT in self._wired else commands
 
@@ -159,6 +170,7 @@ class Cycle:
         """Send nothing, and try a new loop with the same settings: at once, then ever more rarely."""
         self._loop_error = f"The controller failed ({type(error).__name__}: {error}) and is being restarted."
         self._loop_failures += 1
+        self._sound_scans = 0
         if self._loop_failures.bit_count() != 1 and self._loop_failures % 64:
             return
         log.error("%s: the controller failed", self._name, exc_info=error if self._loop_failures == 1 else None)
@@ -251,7 +263,10 @@ class Cycle:
             # With no feedback, the command that stands in the device is the best guess of where the actuator is.
             for output in self._signals.outputs:
                 standing = readings.get(output.name)
-                if standing and standing.quality is Quality.GOOD and math.isfinite(standing.value):
+                if standing is None or standing.quality is not Quality.GOOD or not math.isfinite(standing.value):
+                    continue
+                # A zero may only be a register that nobody has written, so a wired meter is worth waiting for.
+                if standing.value != 0 or output.feedback not in self._wired:
                     self._trusted.setdefault(output.feedback, standing.value)
 
     def _measured(self, name: str, any_quality: bool = False) -> float | None:

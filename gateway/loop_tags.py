@@ -80,7 +80,7 @@ def alarms(scan_s: float) -> list[Alarm]:
         alarm(
             "Shed",
             Priority.HIGH,
-            "The PLC is in control instead of the gateway. Mend the cause in the status reason, then re-arm the loop.",
+            "The PLC is in control instead of the gateway. Mend the cause in the status reason, and re-arm if it asks.",
             ("Status", Status.SHED),
             2,
         ),

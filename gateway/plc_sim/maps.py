@@ -21,7 +21,7 @@ def default_wires(
 ) -> dict[str, dict[str, Any]]:
     """The ``signals`` table of the loop that comes at ``position`` in the configuration."""
     feedbacks = [output.feedback for output in signals.outputs]
-    inputs = sorted(signals.inputs, key=lambda signal: (not signal.required, signal.name not in feedbacks))
+    inputs = sorted(signals.inputs, key=lambda signal: 1 if signal.name in feedbacks else 0 if signal.required else 2)
     input_addresses = itertools.chain(range(0, 10, 2), itertools.count(30, 2))
     addresses = {signal.name: address for signal, address in zip(inputs, input_addresses, strict=False)}
     addresses |= {signal.name: 10 + 2 * index for index, signal in enumerate(signals.outputs)}

@@ -9,6 +9,7 @@ from asyncua import Server, ua
 from asyncua.common.callback import CallbackType, ServerItemCallback
 
 from headworks.control.errors import InputError
+from headworks.gateway.drivers.opcua import session
 from headworks.gateway.drivers.opcua.settings import Node, OpcUaIo
 from headworks.gateway.plc_sim.link import LOOPBACK, Link
 from headworks.gateway.plc_sim.maps import NAMESPACE, endpoint
@@ -41,6 +42,7 @@ class OpcUaServer:
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken, ua.UserNameIdentityToken])
         server.allow_remote_admin(False)
+        server.set_match_discovery_client_ip(False)  # or it would advertise its port behind the link
         server.socket_address = (LOOPBACK, 0)
         server.set_endpoint(endpoint(link.host, link.port))
         own = await server.register_namespace(NAMESPACE)
@@ -49,7 +51,7 @@ class OpcUaServer:
                 ua.NodeId(ua.String(f"Loops/{program.name}"), ua.Int16(own)), ua.QualifiedName(program.name, own)
             )
             for name, wire in io.signals.items():
-                node_id = await self._node_id(wire.node)
+                node_id = await self._node_id(wire)
                 if node_id in self._cells or node_id in server.iserver.aspace:
                     raise InputError(f"{program.name}'s {name}: the node {wire.node} is in use already.")
                 value = _variant(name, wire, program.memory[name])
@@ -61,14 +63,13 @@ class OpcUaServer:
         assert server.bserver
         link.server_port = server.bserver.port
 
-    async def _node_id(self, text: str) -> ua.NodeId:
-        if text.startswith("nsu="):
-            uri, _, identifier = text.removeprefix("nsu=").partition(";")
-            text = f"ns={await self._server.register_namespace(uri)};{identifier}"
-        node_id = ua.NodeId.from_string(text)
-        for index in range(len(await self._server.get_namespace_array()), node_id.NamespaceIndex + 1):
-            await self._server.register_namespace(f"{NAMESPACE}:{index}")
-        return node_id
+    async def _node_id(self, wire: Node) -> ua.NodeId:
+        server = self._server
+        if wire.namespace_uri:
+            await server.register_namespace(wire.namespace_uri)
+        for index in range(len(await server.get_namespace_array()), wire.namespace_index + 1):
+            await server.register_namespace(f"{NAMESPACE}:{index}")
+        return session.node_id(wire, await server.get_namespace_array())
 
     def _written(self, event: ServerItemCallback, _: Any) -> None:
         for write, status in zip(event.request_params.NodesToWrite, event.response_params, strict=True):

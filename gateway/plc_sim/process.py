@@ -48,6 +48,8 @@ def _greeting(rack: Rack) -> str:
         if wires := rack.default_wires.get(name):
             host = LOOPBACK if link.host in ("0.0.0.0", "::") else link.host
             lines += [maps.as_toml(name, maps.default_io(rack.protocol, host, link.port, wires)), ""]
+    if rack.protocol == "opcua":
+        lines.append('# There is no encryption here: the gateway needs security = "none".')
     return "\n".join([*lines, "# plc-sim is running. Type help for its switch and faults. Ctrl-C stops it."])
 
 

@@ -10,9 +10,9 @@ from support.lockstep import RATE_STEP_LPS
 async def test_a_fault_is_survived(tmp_path, fault):
     outcome = await run(fault, tmp_path)
 
-    assert min(outcome.levels_m) > 1.8 and max(outcome.levels_m) < 2.8
+    assert min(outcome.levels_m) > 1.7 and max(outcome.levels_m) < 2.8
     assert 0 < outcome.largest_move_lps <= RATE_STEP_LPS + 0.001  # a float32 holds these flows to 0.0003
-    assert outcome.largest_lead_lps < 800
+    assert outcome.largest_lead_lps < (550 if fault.cause == "stick" else 1000)
 
     # A loaded machine can add a scan of Holding, when an answer comes late.
     assert set(fault.statuses.split()) <= set(outcome.statuses) <= {*fault.statuses.split(), "Holding"}

@@ -1,7 +1,11 @@
 """The heartbeat, the permission and shadow, against plc-sim."""
 
+import itertools
+import math
+
 import pytest
 
+from headworks.control.level.loop import LevelLoop
 from headworks.control.loop import Status
 from headworks.gateway.refusal import Refused
 from headworks.gateway.tags import Quality
@@ -89,6 +93,26 @@ async def test_without_a_flow_meter_the_loop_starts_from_the_plc_s_command(tmp_p
         standing_lps = site.program.memory["pump_command"]
         await controlling(site)
         assert site.program.commands["pump_command"] == pytest.approx(standing_lps, abs=5 * RATE_STEP_LPS)
+
+
+async def test_a_failed_meter_and_an_empty_register_are_no_reason_to_stop_the_pumps(tmp_path):
+    async with works(tmp_path) as site:
+        site.program.memory.update(pump_flow=math.nan, pump_command=0.0)
+        await site.scan()
+        assert site.program.memory["heartbeat"] == 0 and "Waiting for the pump flow" in site["StatusReason"]
+
+
+async def test_a_controller_that_fails_every_other_scan_lets_the_watchdog_run_out(tmp_path, monkeypatch):
+    step, failing = LevelLoop.step, itertools.cycle([True, False])
+    async with works(tmp_path) as site:
+        await controlling(site)
+        with monkeypatch.context() as broken:
+            broken.setattr(site.scans["Other"], "run_once", lambda: None)
+            broken.setattr(LevelLoop, "step", lambda *arguments: 1 / 0 if next(failing) else step(*arguments))
+            await site.scan(10)
+            assert not site.program.in_remote and site.active_alarms == {"LoopFault"}
+        await site.scan(10)
+        assert site.program.in_remote and not site.active_alarms
 
 
 @pytest.mark.parametrize("protocol", ["modbus", "opcua"])

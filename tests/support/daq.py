@@ -1,4 +1,4 @@
-"""A stand-in for NI-DAQmx with one USB-6008, under nidaqmx's real `Task` code. Its limits are from NI's manual."""
+"""A stand-in for NI-DAQmx with one USB-6008, under nidaqmx's real `Task` code. It keeps the device's limits."""
 
 import itertools
 import threading

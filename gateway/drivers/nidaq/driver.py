@@ -11,7 +11,7 @@ from headworks.control.errors import InputError
 from headworks.control.flow_loop import FlowLoop
 from headworks.control.pi import Gains
 from headworks.gateway.drivers.base import DeviceError, Reading
-from headworks.gateway.drivers.nidaq.settings import SPAN_V, NidaqIo
+from headworks.gateway.drivers.nidaq.settings import SPAN_V, Feed, NidaqIo
 from headworks.gateway.drivers.worker import Worker
 from headworks.gateway.signals import Signals
 from headworks.gateway.tags import Quality
@@ -71,11 +71,10 @@ class NidaqDriver:
         demands = {name: value for name, value in outputs.items() if name in self._outputs}
         if not demands:
             return
-        if self._io.feed:
-            elapsed_s = self._writes * self._scan_s
-            demands["feed.pump"] = [flow for start_s, flow in self._io.feed.steps if start_s <= elapsed_s][-1]
-        self._writes += 1
         volts = {name: self._volts(name, demand) for name, demand in demands.items()}
+        if self._io.feed:
+            volts["feed.pump"] = self._feed_volts(self._io.feed)
+        self._writes += 1
         self._worker.call(lambda: self._write(volts))
         self._demands |= {name: demands[name] for name in self._demands.keys() & demands}
 
@@ -88,6 +87,13 @@ class NidaqDriver:
             return min(max(curve_v, SPAN_V[0]), SPAN_V[1])
         flow = self._trusted(self._meters[name])
         return self._flow_loops[name].step(curve_v, None if flow is None else demand - flow, self._scan_s)
+
+    def _feed_volts(self, feed: Feed) -> float:
+        for name, limit in feed.stop_above.items():
+            if (value := self._trusted(name)) is None or value > limit:
+                return feed.pump.safe_v
+        elapsed_s = self._writes * self._scan_s
+        return self._volts("feed.pump", [flow for start_s, flow in feed.steps if start_s <= elapsed_s][-1])
 
     def _trusted(self, meter: str) -> float | None:
         reading = self._readings.get(meter)

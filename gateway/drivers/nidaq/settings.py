@@ -58,6 +58,8 @@ class Feed(Settings):
     meter: Channel | None = None
     steps: tuple[tuple[float, float], ...] = Field(min_length=1)
     """``[seconds, flow]`` from the first command on. The last flow is kept."""
+    stop_above: Mapping[str, float] = Field(default_factory=dict)
+    """The pump rests while one of these signals is above its value, or bad: a first start in Manual fills the tank."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -95,6 +97,9 @@ class NidaqIo(WiredIo):
             pump = self.signals.get(output.name)
             if pump and pump.flow_loop and output.feedback not in self.signals:
                 raise InputError(f"signals.{output.name}: its flow_loop needs the signal {output.feedback}.")
+        for name in self.feed.stop_above if self.feed else ():
+            if name not in self.signals or self.signals[name].is_output:
+                raise InputError(f"feed.stop_above: {name} is no wired measurement.")
         users: dict[str, str] = {}
         for name, wire in self.channels.items():
             for terminal in wire.terminals:

@@ -28,6 +28,17 @@ REFUSAL_PAUSE_S = 3.0
 """Between attempts that the server refuses, which it may count against the user."""
 
 _GOODBYE_S = 0.5
+_LOGIN_FAULTS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return "it does not answer"
+    if isinstance(error, ConnectionRefusedError):
+        return "it cannot be reached: connection refused"
+    if isinstance(error, UaStatusCodeError):
+        return str(ua.StatusCode(ua.UInt32(error.code)).name)
+    return str(error) or type(error).__name__
 
 
 class OpcUaDriver:
@@ -69,7 +80,8 @@ class OpcUaDriver:
     def _serve(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:  # which cancels whatever is left
             self._loop.run_forever()
-            runner.run(self._disconnect())
+            if self._session:
+                runner.run(self._session.close(_GOODBYE_S))
 
     def _call(self, service: Callable[[Session], Awaitable[T]], connect: bool) -> T:
         return asyncio.run_coroutine_threadsafe(self._exchange(service, connect), self._loop).result()
@@ -77,7 +89,9 @@ class OpcUaDriver:
     async def _exchange(self, service: Callable[[Session], Awaitable[T]], connect: bool) -> T:
         try:
             async with asyncio.timeout(self._timeout_s):
-                if self._session is None and connect:
+                if connect and self._session and not self._session.alive:
+                    self._drop()  # it was lost between scans, which need not cost a scan
+                if connect and self._session is None:
                     await self._await_connection()
                 if self._session is None:
                     raise DeviceError(self._failure or "it is not connected")
@@ -92,7 +106,7 @@ class OpcUaDriver:
             raise DeviceError(f"{self._name}: {self._failure or silence}") from None
         except Exception as error:  # asyncua passes on whatever its socket, decoder or cipher raises
             self._drop()
-            raise DeviceError(f"{self._name}: the connection was lost ({self._explain(error)})") from None
+            raise DeviceError(f"{self._name}: the connection was lost ({_explain(error)})") from None
         self._silences = 0
         return result
 
@@ -108,7 +122,10 @@ class OpcUaDriver:
         try:
             await session.connect()
         except Exception as error:
-            self._failure = self._explain(error)
+            self._failure = _explain(error)
+            unrelated = isinstance(error, ConnectionRefusedError | DeviceError) or self._failure in _LOGIN_FAULTS
+            if self._credentials and not unrelated:
+                self._failure += f". It must trust {self._credentials.file}, and server_certificate must be its own"
             if not isinstance(error, OSError):
                 self._retry_at = time.monotonic() + REFUSAL_PAUSE_S
         else:
@@ -119,22 +136,5 @@ class OpcUaDriver:
 
     def _drop(self) -> None:
         if self._session:
-            self._changing = asyncio.create_task(self._disconnect())
-
-    async def _disconnect(self) -> None:
-        session, self._session = self._session, None
-        if session:
-            await session.close(_GOODBYE_S)
-
-    def _explain(self, error: Exception) -> str:
-        if isinstance(error, TimeoutError):
-            text = "it does not answer"
-        elif isinstance(error, ConnectionRefusedError):
-            return "it cannot be reached: connection refused"
-        elif isinstance(error, UaStatusCodeError):
-            text = ua.StatusCode(ua.UInt32(error.code)).name
-        else:
-            text = str(error) or type(error).__name__
-        if self._credentials and self._session is None and "User" not in text and "Identity" not in text:
-            text += f". It must trust {self._credentials.file}, and server_certificate must be its own"
-        return text
+            self._changing = asyncio.create_task(self._session.close(_GOODBYE_S))
+            self._session = None

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from asyncua import Client, ua
+from asyncua.client.ua_client import UaClientState
 from asyncua.crypto import security_policies
 from cryptography import x509
 
@@ -58,6 +59,14 @@ class Credentials:
         )
 
 
+def node_id(wire: Node, namespaces: Sequence[str]) -> ua.NodeId:
+    """The wire's node in a server that has these namespaces."""
+    index = ua.Int16(namespaces.index(wire.namespace_uri) if wire.namespace_uri else wire.namespace_index)
+    if wire.identifier.startswith("s="):  # asyncua's parser would split the text at a semicolon
+        return ua.NodeId(ua.String(wire.identifier[2:]), index)
+    return ua.NodeId.from_string(f"ns={index};{wire.identifier}")
+
+
 def _reading(wire: Node, data: ua.DataValue, now: datetime, max_age_s: float | None) -> Reading:
     status = data.StatusCode or ua.StatusCode()
     raw = data.Value.Value if data.Value else None
@@ -88,6 +97,10 @@ class Session:
         self._nodes: dict[str, ua.NodeId] = {}
         self._types: dict[str, ua.VariantType] = {}
 
+    @property
+    def alive(self) -> bool:
+        return self._client.state is UaClientState.CONNECTED
+
     async def connect(self) -> None:
         client, io = self._client, self._io
         if credentials := self._credentials:
@@ -107,13 +120,9 @@ class Session:
         # Anew for each session: a PLC's namespaces can be renumbered by a download.
         namespaces = await self._client.get_namespace_array()
         for name, wire in self._io.signals.items():
-            text = wire.node
-            if text.startswith("nsu="):
-                uri, _, identifier = text.removeprefix("nsu=").partition(";")
-                if uri not in namespaces:
-                    raise DeviceError(f"it has no namespace {uri}, only {', '.join(namespaces)}")
-                text = f"ns={namespaces.index(uri)};{identifier}"
-            self._nodes[name] = ua.NodeId.from_string(text)
+            if wire.namespace_uri and wire.namespace_uri not in namespaces:
+                raise DeviceError(f"it has no namespace {wire.namespace_uri}, only {', '.join(namespaces)}")
+            self._nodes[name] = node_id(wire, namespaces)
         declared = await self._client.uaclient.read_attributes(list(self._nodes.values()), ua.AttributeIds.DataType)
         numbers = {ua.NodeId(ua.Int32(kind.value)): kind for kind in (*_INTEGERS, *_FLOATS)}
         for name, data in zip(self._nodes, declared, strict=True):

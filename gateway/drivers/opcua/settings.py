@@ -19,7 +19,8 @@ from headworks.gateway.signals import Signals
 DEFAULT_PORT = 4840
 
 _NODE_ID = re.compile(
-    r"(ns=[0-9]{1,4};|nsu=[^;]+;)?(i=[0-9]{1,9}|s=.+|g=[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){4}[0-9a-fA-F]{8}|b=\S+)"
+    r"(?:ns=(?P<index>[0-9]{1,3});|nsu=(?P<uri>[^;]+);)?"
+    r"(?P<identifier>i=[0-9]{1,9}|s=.+|g=[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){4}[0-9a-fA-F]{8})"
 )
 
 
@@ -38,6 +39,22 @@ class Node(Wire):
         if not _NODE_ID.fullmatch(node):
             raise ValueError("write a NodeId, such as ns=3;s=Level, ns=3;i=1001 or nsu=urn:my:plc;s=Level")
         return node
+
+    @property
+    def namespace_uri(self) -> str:
+        return self._part("uri")
+
+    @property
+    def namespace_index(self) -> int:
+        return int(self._part("index") or 0)
+
+    @property
+    def identifier(self) -> str:
+        return self._part("identifier")
+
+    def _part(self, name: str) -> str:
+        match = _NODE_ID.fullmatch(self.node)
+        return (match and match[name]) or ""
 
 
 class OpcUaIo(WiredIo):

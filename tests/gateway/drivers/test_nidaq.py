@@ -75,6 +75,23 @@ def test_the_feed_pump_follows_its_steps(daq, opened):
     assert [volts for channel, volts in daq.writes if channel == "ao1"] == [2, 2, 1, 1]
 
 
+def test_the_feed_pump_rests_while_the_level_is_high_or_unknown(daq, volts, opened):
+    feed = {"pump": {"channel": "ao1"}, "steps": [[0, 2.0]], "stop_above": {"level": 4.0}}
+    driver = opened("nidaq", signals=LEVEL | {"pump_command": PUMP}, feed=feed)
+    for level_v in (3.0, 4.5, -1.0, 3.0):
+        volts["ai0"] = level_v
+        driver.read()
+        driver.write({"pump_command": 0})
+    assert [volts for channel, volts in daq.writes if channel == "ao1"] == [2, 0, 0, 2]
+
+
+def test_without_a_meter_the_loop_is_told_the_safe_output_and_then_its_own(daq, opened):
+    driver = opened("nidaq", signals=LEVEL | {"pump_command": PUMP | {"safe_v": 2}})
+    assert driver.read()["pump_command"].value == 1000
+    driver.write({"pump_command": 1500})
+    assert driver.read()["pump_command"].value == 1500
+
+
 def test_the_flow_loop_makes_up_for_a_weak_pump(daq, volts, opened):
     driver = opened("nidaq", signals=LOOPED)
     for _ in range(40):

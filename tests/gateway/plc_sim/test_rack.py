@@ -4,6 +4,7 @@ import socket
 import tomllib
 
 import pytest
+from asyncua import Client
 from pymodbus.client import ModbusTcpClient
 
 from headworks.control.errors import InputError
@@ -32,6 +33,10 @@ def number(plc, address):
     )
 
 
+async def endpoints(url):
+    return await Client(url, timeout=30).connect_and_get_server_endpoints()
+
+
 def drive(plc, flow_lps, beats):
     for beat in beats:
         plc.client.write_registers(10, ModbusTcpClient.convert_to_registers(flow_lps, FLOAT32))
@@ -44,6 +49,25 @@ def test_the_default_map_is_the_documented_one(plc):
     drive(plc, 3000.0, range(1, 15))
     assert (number(plc, 2), number(plc, 10)) == (3000, 3000)
     assert plc.client.read_holding_registers(0, count=22).registers[20:] == [14, 1]
+
+
+@pytest.mark.parametrize(
+    ("preset", "registers"),
+    [
+        ("veas", "level=0 pump_flow=2 washwater_flow=4 upstream_flow=6 pump_command=10"),
+        ("aeration", "oxygen=0 air=2 air_command=10"),
+        (
+            "equalization",
+            "volume_3=0 volume_2=2 volume_1=4 flow_3=6 flow_2=8 flow_1=30 outflow_toc=32 inflow=34 inflow_toc=36 "
+            "flow_3_command=10 flow_2_command=12 flow_1_command=14",
+        ),
+    ],
+)
+def test_the_default_maps_never_change(preset, registers):
+    (kind,) = load(preset).loops.values()
+    wires = maps.default_wires("modbus", "Loop", 0, kind.signals(), ())
+    expected = {*registers.split(), "heartbeat=20", "permission=21"}
+    assert {f"{name}={wire['register']}" for name, wire in wires.items()} == expected
 
 
 def test_the_watchdog_hands_over_to_local_control_which_keeps_the_level(plc):
@@ -102,7 +126,7 @@ def test_a_configuration_s_own_map_is_served_and_needs_no_heartbeat(tmp_path):
 def test_a_configuration_s_own_nodes_are_served(tmp_path):
     io = [
         *("io.driver=opcua", "io.url=opc.tcp://127.0.0.1", "io.user=gateway", "io.password=any"),
-        """io.signals.level={ node = 'ns=4;s="DB1"."Level"', scale = 0.01 }""",
+        """io.signals.level={ node = 'ns=4;s="DB1"."Level;m"', scale = 0.01 }""",
         'io.signals.pump_command={ node = "nsu=urn:my:plc;i=7" }',
     ]
     kind = load("veas", io).loops["Basin"]
@@ -110,6 +134,7 @@ def test_a_configuration_s_own_nodes_are_served(tmp_path):
         url = maps.endpoint("127.0.0.1", plc.rack.links["Basin"].port)
         driver = kind.io.model_copy(update={"url": url}).open(kind.signals(), 10, tmp_path)
         assert first_answer(driver)["level"].value == pytest.approx(2.3, abs=0.05)
+        assert [endpoint.EndpointUrl for endpoint in plc.run(endpoints(url))] == [url]
         driver.write({"pump_command": 1234})
         driver.close()
         plc.advance(10)
