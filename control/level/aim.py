@@ -33,7 +33,7 @@ def aim_of(mode: int, design: Design, tuning: Tuning) -> Aim:
     max_lps = min(pumps_lps, tuning.cap_lps)
     return Aim(
         setpoint_m=tuning.stiff_setpoint_m if stiff else tuning.setpoint_m,
-        low_m=design.protection_m if stiff else tuning.low_m,
+        low_m=0.8 * tuning.stiff_setpoint_m + 0.2 * design.protection_m if stiff else tuning.low_m,
         high_m=max(design.flushing_high_m, tuning.high_m) if mode == Mode.FLUSHING else tuning.high_m,
         min_lps=0.0 if mode == Mode.MANUAL else min(design.min_lps, max_lps),
         max_lps=max_lps,

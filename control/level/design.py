@@ -84,6 +84,11 @@ class Design:
         """With the rain pumps."""
         return self.max_lps + self.rain_lps
 
+    @property
+    def response_s(self) -> float:
+        """From a change in the basin until the pumps can answer it."""
+        return self.delay_s + 2 * self.scan_s
+
     def scans(self, duration_s: float) -> int:
         return round(duration_s / self.scan_s)
 

@@ -4,7 +4,11 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from headworks.control.level.design import Design
-from headworks.control.qp import Array
+
+_CORRECTIONS = 4
+"""Per time constant. Correcting more often costs time and tells no more than the mean of the levels in between."""
+_SURPRISE = 5.0
+"""In standard deviations of the level's noise."""
 
 
 class Estimator:
@@ -17,39 +21,52 @@ class Estimator:
     """
 
     def __init__(self, design: Design, area_m2: float) -> None:
-        self._basin = design.basin
-        self._m3_per_lps = design.scan_s / 1000
-        self._noise_m3 = area_m2 * design.noise_m
-        drift_lps = 1000 * self._noise_m3 * design.scan_s / design.estimator_s**2
+        self._design = design
+        self._area_m2 = area_m2
+        self._drift_lps2 = (1000 * area_m2 * design.noise_m * design.scan_s / design.estimator_s**2) ** 2
+        self._batch = max(1, design.scans(design.estimator_s / _CORRECTIONS))
         self._ekf = ExtendedKalmanFilter(dim_x=2, dim_z=1)
-        self._ekf.F = np.array([[1.0, self._m3_per_lps], [0.0, 1.0]])
-        self._ekf.B = np.array([self._m3_per_lps, 0.0])
-        self._ekf.Q = np.diag([0.0, drift_lps**2])
-        self._ekf.R = np.array([[design.noise_m**2]])
-        self._settled_lps = 1000 * self._noise_m3 * (design.scan_s / design.estimator_s**3) ** 0.5
-        self._jacobian = np.zeros((1, 2))
-        self._least_area_m2 = area_m2 / 100
+        self._ekf.B = np.zeros(2)
+        self._scans = self._levels = 0
+        self._known_lps = self._missed_m3 = 0.0
         self.volume_m3 = self.inflow_lps = 0.0
 
     def start(self, level_m: float, inflow_lps: float) -> None:
-        self.volume_m3, self.inflow_lps = self._basin.volume(level_m), inflow_lps
+        design = self._design
+        self.volume_m3, self.inflow_lps = design.basin.volume(level_m), inflow_lps
         self._ekf.x = np.array([self.volume_m3, inflow_lps])
-        # A wider prior would turn the first few noisy levels into wild inflows.
-        self._ekf.P = np.diag([self._noise_m3**2, (3 * self._settled_lps) ** 2])
+        # A much wider prior on the inflow would turn the first few noisy levels into wild flows.
+        settled_lps2 = self._drift_lps2 * design.estimator_s / design.scan_s
+        self._ekf.P = np.diag([(self._area_m2 * design.noise_m) ** 2, 10 * settled_lps2])
 
     def step(self, known_lps: float, level_m: float | None) -> None:
         """Advance one scan in which ``known_lps`` came in, net of pumping. Without a level, only predict."""
-        ekf = self._ekf
-        ekf.predict(known_lps)
+        design = self._design
+        self.volume_m3 += (self.inflow_lps + known_lps) * design.scan_s / 1000
+        self._known_lps += known_lps
+        self._scans += 1
+        surprised = False
         if level_m is not None:
-            # The secant between prediction and measurement stays right where the area changes abruptly; the tangent
-            # does not.
-            expected_m3 = float(ekf.x[0])
-            area_m2 = max(self._basin.mean_area(self._basin.level(expected_m3), level_m), self._least_area_m2)
-            self._jacobian[0, 0] = 1 / area_m2
-            expected_m = level_m - (self._basin.volume(level_m) - expected_m3) / area_m2
-            ekf.update(np.array([level_m]), self._slope, lambda _: expected_m)
-        self.volume_m3, self.inflow_lps = ekf.x.tolist()
+            self._missed_m3 += design.basin.volume(level_m) - self.volume_m3
+            self._levels += 1
+            surprised = abs(level_m - design.basin.level(self.volume_m3)) > _SURPRISE * design.noise_m
+        if surprised or self._scans >= self._batch:
+            self._correct()
 
-    def _slope(self, _: Array) -> Array:
-        return self._jacobian
+    def _correct(self) -> None:
+        """One step of the filter over the scans since the last, with the mean of their levels."""
+        basin, ekf, scans = self._design.basin, self._ekf, self._scans
+        ekf.F[0, 1] = ekf.B[0] = scans * self._design.scan_s / 1000
+        ekf.Q = np.diag([0.0, scans * self._drift_lps2])
+        ekf.predict(self._known_lps / scans)
+        if self._levels:
+            # Linearised by the secant between prediction and measurement, which stays right where the area changes
+            # abruptly. The tangent does not.
+            missed_m3, expected_m = self._missed_m3 / self._levels, basin.level(self.volume_m3)
+            area_m2 = max(basin.mean_area(expected_m, basin.level(self.volume_m3 + missed_m3)), self._area_m2 / 100)
+            age_s = (scans - 1) / 2 * self._design.scan_s
+            slope = np.array([[1.0, -age_s / 1000]]) / area_m2
+            variance = np.array([[self._design.noise_m**2 / self._levels]])
+            ekf.update(np.array([expected_m + missed_m3 / area_m2]), lambda _: slope, lambda _: expected_m, variance)
+        self.volume_m3, self.inflow_lps = ekf.x.tolist()
+        self._scans, self._levels, self._known_lps, self._missed_m3 = 0, 0, 0.0, 0.0

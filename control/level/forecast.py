@@ -1,77 +1,126 @@
-"""The forecast of the unmeasured inflow."""
+"""The forecast of the unmeasured inflow: the daily pattern, the departure from it, and the latest surprise."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from headworks.control.level import pattern as p
 from headworks.control.level.design import Design
-from headworks.control.level.history import DAY, SLOT_S, WEEK, History, local_slot
-from headworks.control.level.pattern import AHEAD, extrapolate, weekly_pattern
+from headworks.control.level.history import DAY, SLOT_S, History, local_slot
+from headworks.control.level.pattern import Pattern, learn_pattern
+from headworks.control.level.persistence import LEADS, RECENT, Persistence
 from headworks.control.qp import Array
 
-_RELEARN = 4
-_EDGES_S = SLOT_S * np.arange(AHEAD + 1.0)
+_RELEARN_SLOTS = 12
+_AHEAD = 3 * DAY + 2
+"""The longest horizon after the longest pump delay."""
+_EDGES_S = SLOT_S * np.arange(_AHEAD + 1.0)
 _MIDDLES_S = _EDGES_S[:-1] + SLOT_S / 2
+_SURPRISE_FADES_S = 3600.0
+_UPSET_FADES_S = 6 * 3600.0
 
 
 class Forecast:
+    """It learns from the filter's own estimate. With nothing learned, it expects the inflow to stay as it is."""
+
     def __init__(self, design: Design) -> None:
         self._zone = design.zone
-        self._lag = round(design.upstream_lead_s / SLOT_S)
+        self._behind_s = 2**0.5 * design.estimator_s
+        self._lag = round((design.upstream_lead_s + self._behind_s) / SLOT_S)
         self._inflow, self._upstream = History(), History()
-        self._patterns = np.zeros(WEEK), np.zeros(WEEK)
-        self._learned_at: int | None = None
         self._slot_start_s = -np.inf
         self._into_slot_s = 0.0
-        self._expected = np.zeros(AHEAD)
-        self._expected_l = np.zeros(AHEAD + 1)
-        self._preview = np.zeros(AHEAD)
-        self._fresh = False
-
-    @property
-    def days_learned(self) -> float:
-        return float(np.count_nonzero(~np.isnan(self._inflow.values)) / DAY)
+        self._patterns: tuple[Pattern, Pattern] | None = None
+        self._alone = self._informed = Persistence(self._lag, 0.0)
+        self._expected: tuple[Array, Array] | None = None
+        self.days_learned = 0.0
 
     def observe(self, now_s: float, inflow_lps: float | None, upstream_lps: float | None) -> None:
         if not 0 <= now_s - self._slot_start_s < SLOT_S:
             self._slot_start_s = now_s // SLOT_S * SLOT_S
-            self._slot = local_slot(now_s, self._zone)
-            self._inflow.move_to(self._slot)
-            self._upstream.move_to(self._slot)
-            self._fresh = False
+            slot = local_slot(now_s, self._zone)
+            self._inflow.move_to(slot)
+            self._upstream.move_to(slot)
+            self._expected = None
+            self.days_learned = int(np.count_nonzero(~np.isnan(self._inflow.values))) / DAY
         self._into_slot_s = now_s - self._slot_start_s
         if inflow_lps is not None:
             self._inflow.add(inflow_lps)
         if upstream_lps is not None:
             self._upstream.add(upstream_lps)
 
-    def _refresh(self) -> None:
-        slot, inflow = self._slot, self._inflow.values
-        if self._learned_at is None or abs(slot - self._learned_at) >= _RELEARN:
-            self._patterns = weekly_pattern(inflow, slot), weekly_pattern(self._upstream.values, slot)
-            self._learned_at = slot
-        self._expected = extrapolate(inflow, slot, self._patterns[0])
-        self._expected_l = np.concatenate([[0.0], np.cumsum(self._expected) * SLOT_S])
-        self._fresh = True
-
     def volumes_m3(self, inflow_lps: float, leads_s: Array) -> Array:
-        if not self._fresh:
-            self._refresh()
-        if np.isnan(self._inflow.values[-1]):
-            return inflow_lps * leads_s / 1000
+        """What will have come in by each lead, if the filter now estimates ``inflow_lps``."""
+        # The estimate runs behind the inflow, and so does all that was learned from it.
+        estimated_m3 = self._estimated_m3(inflow_lps, np.append(0.0, leads_s) + self._behind_s)
+        return np.asarray(estimated_m3[1:] - estimated_m3[0])
+
+    def _estimated_m3(self, inflow_lps: float, leads_s: Array) -> Array:
+        if self._expected is None:
+            flows_lps = self._expect()
+            self._expected = flows_lps, np.concatenate([[0.0], np.cumsum(flows_lps) * SLOT_S])
+        flows_lps, litres = self._expected
         now_s = self._into_slot_s
-        surprise = inflow_lps - np.interp(now_s, _MIDDLES_S, self._expected)
-        expected = np.interp(now_s + leads_s, _EDGES_S, self._expected_l) - np.interp(now_s, _EDGES_S, self._expected_l)
-        return (expected - surprise * p.DECAY_S * np.expm1(-leads_s / p.DECAY_S)) / 1000
+        expected_l = np.interp(now_s + leads_s, _EDGES_S, litres) - flows_lps[0] * now_s
+        surprise_lps = inflow_lps - float(np.interp(now_s, _MIDDLES_S, flows_lps))
+        if np.isnan(self._inflow.values[-1]):
+            return (expected_l + surprise_lps * leads_s) / 1000
+        fades_s = _SURPRISE_FADES_S + self._alone.unusual(surprise_lps**2) * (_UPSET_FADES_S - _SURPRISE_FADES_S)
+        return np.asarray(expected_l - surprise_lps * fades_s * np.expm1(-leads_s / fades_s)) / 1000
 
     def preview_m3(self, inflow_lps: float, leads_s: Array) -> Array:
-        return inflow_lps * leads_s / 1000
+        """The same with nothing learned: the inflow changes as the upstream flow did, and then stays."""
+        seen_lps = self._upstream.values[-self._lag - 1 :]
+        gain = self._gain()
+        if not gain or np.isnan(seen_lps[-1]):
+            return inflow_lps * leads_s / 1000
+        known = ~np.isnan(seen_lps)
+        arrivals_s = (_MIDDLES_S[: len(seen_lps)] - SLOT_S - self._into_slot_s - self._behind_s)[known]
+        times_s = np.append(0.0, leads_s)
+        coming_lps = np.interp(times_s, arrivals_s, seen_lps[known])
+        flows_lps = np.maximum(inflow_lps + gain * (coming_lps - coming_lps[0]), 0.0)
+        return np.cumsum(np.diff(times_s) * (flows_lps[1:] + flows_lps[:-1]) / 2) / 1000
+
+    def _gain(self) -> float:
+        """The inflow per unit of upstream flow; zero for a meter that is missing or sees under a tenth of it."""
+        inflow, upstream = self._inflow.values[-RECENT:], self._upstream.values[-RECENT:]
+        both = ~np.isnan(inflow + upstream)
+        total, seen = float(inflow[both].sum()), float(upstream[both].sum())
+        return total / seen if 0 < total < 10 * seen else 0.0
+
+    def _expect(self) -> Array:
+        """The mean flow in the open slot and the following ones."""
+        slot, inflow, upstream = self._inflow.slot or 0, self._inflow.values, self._upstream.values
+        keeps = min(1 + 2 * self.days_learned, _RELEARN_SLOTS)
+        if self._patterns is None or not 0 <= slot - self._patterns[0].slot < keeps:
+            self._patterns = self._learn(slot)
+        usual, usual_upstream = (pattern.around(slot, RECENT, _AHEAD) for pattern in self._patterns)
+        if np.isnan(inflow[-1]):
+            return usual[RECENT:]
+        recent = inflow[-RECENT:] - usual[:RECENT], upstream[-RECENT:] - usual_upstream[:RECENT]
+        departures = self._informed.predict(*recent)
+        if np.isnan(departures).any():
+            departures = self._alone.predict(*recent)
+        return np.maximum(usual[RECENT:] + np.interp(np.arange(1, _AHEAD + 1), LEADS, departures), 0.0)
+
+    def _learn(self, slot: int) -> tuple[Pattern, Pattern]:
+        inflow, upstream = self._inflow.values, self._upstream.values
+        patterns = learn_pattern(inflow, slot), learn_pattern(upstream, slot)
+        departures = inflow - patterns[0].past, upstream - patterns[1].past
+        self._alone = self._informed = Persistence(self._lag, 0.0)
+        self._alone.fit(*departures)
+        if gain := self._gain():
+            self._informed = Persistence(self._lag, gain)
+            self._informed.fit(*departures)
+        return patterns
 
     def save(self) -> dict[str, Any]:
         return {"inflow": self._inflow.save(), "upstream": self._upstream.save()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self._inflow.restore(saved["inflow"])
-        self._upstream.restore(saved["upstream"])
+        """Take ``saved``, unless more is known already, as after priming from a log."""
+        inflow, upstream = History(), History()
+        inflow.restore(saved["inflow"])
+        upstream.restore(saved["upstream"])
+        if np.isnan(inflow.values).sum() <= np.isnan(self._inflow.values).sum():
+            self._inflow, self._upstream = inflow, upstream

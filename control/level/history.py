@@ -5,6 +5,7 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from headworks.control.qp import Array
 
@@ -56,3 +57,13 @@ class History:
             raise ValueError("an infinite flow")
         self.values = np.concatenate([np.full(KEPT - len(values), np.nan), values])
         self.slot = None if saved["slot"] is None else int(saved["slot"])
+
+
+def window_means(values: Array, starts: NDArray[np.intp], width: int, least: float = 0.0) -> Array:
+    """The mean of what is known in each window; NaN where that is no more than the share ``least`` of it."""
+    known = ~np.isnan(values)
+    sums = np.concatenate([[0.0], np.cumsum(np.where(known, values, 0.0))])
+    counts = np.concatenate([[0], np.cumsum(known)])
+    starts, ends = np.maximum(starts, 0), np.minimum(starts + width, len(values))
+    count = counts[ends] - counts[starts]
+    return np.where(count > least * width, (sums[ends] - sums[starts]) / np.maximum(count, 1), np.nan)

@@ -21,6 +21,8 @@ from headworks.control.level.today import Today
 from headworks.control.loop import ModeRequest, Setting, Status
 
 _FORMAT = 1
+_WIND_DOWN = 4.0
+"""Stiff is left about this many times faster than it is entered."""
 _FORECAST_KEEPS_S = 30 * 86400.0
 
 
@@ -52,6 +54,7 @@ class LevelLoop:
         self._command_lps: float | None = None
         self._manual_lps = tuning.manual_lps
         self._request: ModeRequest | None = None
+        self._drawing_down = False
         self._protecting_s = 0.0
         self._refill_s = 0.0
         self.status, self.reason = Status.NORMAL, ""
@@ -91,6 +94,7 @@ class LevelLoop:
         seen.step(now_s, readings)
 
         wanted_lps = self._propose(last_lps)
+        self._drawing_down = self.actual_mode == Mode.STIFF and not tracking
         command_lps = last_lps if first else self._limit(wanted_lps, last_lps)
         if tracking:
             seen.pump.follow(last_lps)
@@ -118,6 +122,13 @@ class LevelLoop:
             return last_lps
         if blind_s:
             self.status, self.reason = Status.FALLBACK, "There is no usable level: riding through on the model."
+        if self._drawing_down and tuning.mode != Mode.STIFF and last_lps > self._protection.braking_lps(self._aim):
+            self.actual_mode, self.reason = (
+                Mode.STIFF,
+                "Leaving Stiff: the flow comes down before the rate limit applies.",
+            )
+            self._hand_to(self._stiff[tuning.stiff_controller])
+            return last_lps - _WIND_DOWN * self.design.max_lps / self.design.stiff_ramp_s * self.design.scan_s
         family, name = self._compliant, tuning.controller
         if tuning.mode == Mode.STIFF:
             family, name = self._stiff, tuning.stiff_controller
@@ -146,12 +157,15 @@ class LevelLoop:
         """Later limits outrank earlier ones."""
         design, aim, seen = self.design, self._aim, self.observer
         manual = self.tuning.mode == Mode.MANUAL
+        if self.actual_mode not in (Mode.MANUAL, Mode.STIFF):
+            wanted_lps = min(wanted_lps, self._protection.braking_lps(aim))
         if self.status != Status.HOLDING:
             # Inside the rate limit, so that the rain pumps ramp down when their mode ends.
             wanted_lps = min(max(wanted_lps, aim.min_lps), aim.max_lps)
-        move_lps = aim.rate_lps_per_s * design.scan_s
+        move_lps = design.scan_s * (design.ramp_lps_per_min / 60 if self._drawing_down else aim.rate_lps_per_s)
         command_lps = min(max(wanted_lps, last_lps - move_lps), last_lps + move_lps)
-        if seen.pump.lagging * (command_lps - last_lps) > 0 and not manual:
+        # Near the weir the command goes on, in case it is the flow meter that has stuck.
+        if seen.pump.lagging * (command_lps - last_lps) > 0 and not manual and seen.level_m < design.flushing_high_m:
             command_lps = last_lps
             self.reason = self.reason or "The pumps are not following, so the command waits for them."
         command_lps = min(command_lps, self.tuning.cap_lps)
@@ -233,7 +247,7 @@ class LevelLoop:
         else:
             seen.forecast.restore(saved["forecast"])
             seen.error.restore(saved["forecast_error"])
-        self.timers.in_mode_s = _finite(saved["in_mode_s"])
+        self.timers.in_mode_s = _finite(saved["in_mode_s"]) + (age_s if math.isfinite(age_s) else 0.0)
         self.timers.flush_arrived = bool(saved["flush_arrived"])
         return remarks
 

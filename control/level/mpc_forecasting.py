@@ -1,4 +1,6 @@
-"""The default MPC: it plans a day ahead on the learned forecast, and is as careful as that forecast is wrong."""
+"""The default MPC: it plans on the learned forecast, and is as careful as that forecast has been wrong."""
+
+import math
 
 import numpy as np
 
@@ -10,13 +12,22 @@ from headworks.control.level.protection import Protection
 from headworks.control.qp import Array
 
 STEPS = 28
-MARGIN = 1.0
-MARGIN_CAP = 0.5
-MARGIN_MIN = 0.06
-TRUST = 0.25
-CENTRE = 1.5
-BAND = 0.25
-CENTRE_MAX = 0.3
+
+# Fractions of the band's volume.
+_LEAST_MARGIN = 0.06
+_MOST_MARGIN = 0.25
+_TRUSTED_ERROR = 0.2
+
+_DAILY_SLOPE = 0.1 * 2 * math.pi / 86400
+"""How fast a typical daily cycle changes the flow: pump capacities per second."""
+_CENTRING = 2.5
+"""The level returns to its setpoint this many times more slowly than the forecast goes wrong."""
+_URGENCY = 0.33
+"""The widest margin is defended in this fraction of the shorter time."""
+_FASTEST = 6.0
+"""In lags of the filter and the pumps together. A faster loop would oscillate."""
+_STIFFENING = 2.7
+"""The power by which a narrower margin is defended harder."""
 
 
 def widening_steps(first_s: float, horizon_s: float) -> Array:
@@ -27,6 +38,12 @@ def widening_steps(first_s: float, horizon_s: float) -> Array:
 
 
 class ForecastingMpc(Mpc):
+    """Every weight is ``1 / time⁴``, and every time comes from the plant, so that one tuning fits any size of it.
+
+    The trust time is the lead at which the forecast misses by a fifth of the band. The basin's own time is that in
+    which the daily cycle would fill the band. The shorter of the two sets how firmly the band is held.
+    """
+
     name = "mpc"
 
     def __init__(self, design: Design, observer: Observer, protection: Protection, band_m3: float) -> None:
@@ -38,22 +55,24 @@ class ForecastingMpc(Mpc):
         return self._observer.forecast_m3(self._leads_s)
 
     def _plan(self, command_lps: float, unpumped_m3: Array) -> Plan:
-        design, aim, error = self._design, self._aim, self._observer.error
+        design, tuning, aim, error = self._design, self._tuning, self._aim, self._observer.error
         volume = design.basin.volume
         target_m3, high_m3 = volume(aim.setpoint_m), volume(aim.high_m)
         low_m3 = min(max(volume(aim.low_m), self._protection.reserve_m3(target_m3)), target_m3)
-        band_m3 = volume(self._tuning.high_m) - volume(self._tuning.low_m)
-        smoothness = self._tuning.smoothness
-        rms = np.maximum(error.rms_m3, 1e-9 * band_m3)
-        trust_s = smoothness * float(np.min(error.leads_s * (TRUST * band_m3 / rms) ** (2 / 3)))
-        trust_s = float(
-            np.interp(TRUST * band_m3, np.append(0, np.maximum.accumulate(rms)), np.append(0, error.leads_s))
-        )
-        if rms.max() < TRUST * band_m3:
-            trust_s = error.leads_s[-1] * (TRUST * band_m3 / rms[-1]) ** (2 / 3)
-        trust_s = smoothness * min(max(trust_s, 2 * design.estimator_s + design.delay_s), CENTRE_MAX * design.horizon_s)
-        margin_m3 = MARGIN_MIN * band_m3 + MARGIN / smoothness * np.interp(self._leads_s, error.leads_s, rms)
-        low = low_m3 + np.minimum(margin_m3, min(MARGIN_CAP * band_m3 / 2, 0.9 * (target_m3 - low_m3)))
-        high = high_m3 - np.minimum(margin_m3, min(MARGIN_CAP * band_m3 / 2, 0.9 * (high_m3 - target_m3)))
-        wishes = target_m3, (CENTRE * trust_s) ** -4, low, high, (BAND * trust_s) ** -4
+        band_m3 = volume(tuning.high_m) - volume(tuning.low_m)
+
+        fastest_s = _FASTEST * (design.estimator_s + design.response_s)
+        trust_s = min(max(error.lead_s(_TRUSTED_ERROR * band_m3), fastest_s), 0.3 * design.horizon_s)
+        basin_s = max(math.sqrt(1000 * band_m3 / (_DAILY_SLOPE * design.max_lps)), fastest_s)
+        target_weight = min(_CENTRING * trust_s, 3 * basin_s) ** -4
+
+        # Errors beyond the trust time are corrected by later plans, and need no margin.
+        errors_m3 = np.interp(np.minimum(self._planner.times_s, trust_s), error.leads_s, error.mean_m3)
+        margins = np.minimum(_LEAST_MARGIN + errors_m3 / band_m3, _MOST_MARGIN)
+        band_weight = (trust_s**-4 + basin_s**-4) / _URGENCY**4 * (_MOST_MARGIN / margins) ** _STIFFENING
+        low = low_m3 + np.minimum(margins * band_m3, 0.9 * (target_m3 - low_m3))
+        high = high_m3 - np.minimum(margins * band_m3, 0.9 * (high_m3 - target_m3))
+
+        leniency = tuning.smoothness**2
+        wishes = target_m3, target_weight / leniency, low, high, band_weight / leniency
         return self._planner.solve(self._problem(command_lps, unpumped_m3, *wishes))

@@ -1,61 +1,108 @@
-"""The daily pattern of a flow, and how a departure from it goes on."""
+"""The daily pattern of a flow: a weighted mean of the past days, each less its own mean."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from headworks.control.level.history import DAY, KEPT, SLOT_S, WEEK
+from headworks.control.level.history import DAY, KEPT, WEEK, window_means
 from headworks.control.qp import Array
 
-AHEAD = 3 * DAY
-"""The length of a forecast, in slots."""
-
-MEMORY_DAYS = 14.0
-OTHER_KIND = 0.1
-SAME_WEEKDAY = 2.0
-FAST_S, MID_S, SLOW_S = 3600.0, 4 * 3600.0, 12 * 3600.0
-DECAY_S = 3 * 3600.0
-MID_DECAY_S = 24 * 3600.0
-
-
-def _moving_mean(values: Array, width: int) -> Array:
-    known = ~np.isnan(values)
-    sums = np.concatenate([[0.0], np.cumsum(np.where(known, values, 0.0))])
-    counts = np.concatenate([[0], np.cumsum(known)])
-    first = int(np.argmax(known))
-    starts = np.clip(np.arange(len(values)) - width // 2, min(first, len(values) - width), len(values) - width)
-    count = counts[starts + width] - counts[starts]
-    return np.where(count >= 0.8 * width, (sums[starts + width] - sums[starts]) / np.maximum(count, 1), np.nan)
+_MEMORY_DAYS = 14.0
+_DAY_BEGINS = 12
+"""At three in the morning: Friday night belongs to Friday."""
+_OUTLIER = 3.0
+"""A stretch whose squared miss is this many times the usual one counts half."""
+_BENEFIT_OF_DOUBT = 4.0
+"""In slots."""
+_SLOTS = np.arange(KEPT)
 
 
-def weekly_pattern(values: Array, slot: int) -> Array:
-    days = (values - _moving_mean(values, DAY)).reshape(-1, DAY)
+class Pattern(NamedTuple):
+    """``past`` covers the history that ended before ``slot``, and ``ahead`` the week from there."""
+
+    slot: int
+    past: Array
+    ahead: Array
+
+    def around(self, slot: int, back: int, forth: int) -> Array:
+        """From ``back`` slots before ``slot`` to ``forth`` slots after it."""
+        now = KEPT + slot - self.slot
+        return np.concatenate([self.past, self.ahead])[now - back : now + forth]
+
+
+def learn_pattern(values: Array, slot: int) -> Pattern:
+    """Recent days count more, and so do days of the same kind. Storms and bad data count for almost nothing.
+
+    Each day of ``past`` is made without that day itself, so that it misses by as much as a forecast would.
+    """
+    weekdays = ((slot + _SLOTS - _DAY_BEGINS) // DAY % 7).reshape(-1, DAY)
+    weekend = weekdays > 4
+    days = _less_mean(values)
     known = ~np.isnan(days)
     if not known.any():
-        return np.zeros(WEEK)
-    ordered = np.sort(days, axis=0)
-    count = known.sum(axis=0)
-    columns = np.arange(DAY)
-    median = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
-    miss = np.nan_to_num(_moving_mean(((days - median) ** 2).ravel(), DAY // 2), nan=0.0).reshape(-1, DAY)
-    usual = np.median(miss[known]) + 1e-12
-    trust = known / (1 + (miss / (3 * usual)) ** 2) * np.exp(np.arange(-len(days), 0) / MEMORY_DAYS)[:, None]
-    weekdays = ((slot - KEPT + np.arange(KEPT)) // DAY % 7).reshape(-1, DAY)
-    wanted = ((slot + np.arange(WEEK)) // DAY % 7).reshape(7, 1, DAY)
-    weights = trust * np.where(
-        weekdays == wanted, SAME_WEEKDAY, np.where((weekdays > 4) == (wanted > 4), 1, OTHER_KIND)
+        return Pattern(slot, np.zeros(KEPT), np.zeros(WEEK))
+    working, resting = _medians(days, weekend)
+    # The two kinds of day differ in their mean as well. They are alike at night, when the sewer carries little but
+    # infiltration, and that tells by how much without mistaking a wet weekend for a habit.
+    night = np.argsort(working)[: DAY // 4]
+    if not np.isnan(offset := np.mean((working - resting)[night])):
+        days = _less_mean(values - offset * weekend.ravel()) + offset * weekend
+        working, resting = _medians(days, weekend)
+
+    oddities = days - np.where(weekend, resting, working)
+    misses = np.nan_to_num(window_means(oddities.ravel() ** 2, _SLOTS - DAY // 4, DAY // 2)).reshape(-1, DAY)
+    count = known.sum() / DAY
+    # A day that is the median of its kind misses by nothing, which says nothing about the scatter.
+    scatter = float(np.median(misses[misses > 0])) if misses.any() else 1.0
+    trust = (
+        known / (1 + (misses / (_OUTLIER * scatter)) ** 2) * np.exp(np.arange(-len(days), 0) / _MEMORY_DAYS)[:, None]
     )
-    pattern = (weights * np.nan_to_num(days)).sum(axis=1) / (weights.sum(axis=1) + 1e-12)
-    return np.roll(pattern.ravel(), slot % WEEK)
+
+    # The other kind of day helps only as far as it is alike, compared with the scatter within a kind.
+    differences = (working - resting)[~np.isnan(working - resting)]
+    other_kind = 1 / (1 + count / 2 * np.mean(differences**2) / scatter) if len(differences) else 1.0
+    same_weekday = 1 + count / 2 * _weekly_odds(np.nan_to_num(oddities) * trust)
+    wanted = weekdays[:7, None, :]
+    weights = trust * np.where(weekdays == wanted, same_weekday, np.where(weekend == (wanted > 4), 1.0, other_kind))
+    shapes = np.nan_to_num(days)
+    totals, sums = weights.sum(axis=1), (weights * shapes).sum(axis=1)
+    ahead = sums / np.maximum(totals, 1e-300)
+
+    weeks, own = (KEPT // WEEK, 1), same_weekday * trust
+    others = np.tile(totals, weeks) - own
+    tested = others > 1e-9 * own + 1e-300
+    past = np.divide(np.tile(sums, weeks) - own * shapes, others, out=np.tile(ahead, weeks), where=tested)
+
+    # A pattern that the days do not bear out, such as one made of a stormy first day, is scaled down.
+    claim = past * trust * tested
+    unproven = _BENEFIT_OF_DOUBT * np.mean(past**2) + 1e-300
+    borne_out = ((claim * shapes).sum() + unproven) / ((claim * past).sum() + unproven)
+    scale = min(max(borne_out / 0.8, 0.0), 1.0)
+    return Pattern(slot, scale * past.ravel(), scale * ahead.ravel())
 
 
-def extrapolate(values: Array, slot: int, pattern: Array) -> Array:
-    past = 2 * DAY
-    usual = pattern.take(np.arange(slot - past, slot + AHEAD), mode="wrap")
-    residual = values[-past:] - usual[:past]
-    known = ~np.isnan(residual)
-    if not known.any():
-        return usual[past:]
-    ages = np.arange(past - 1, -1, -1)[known] * SLOT_S
-    ages = ages - ages[-1]
-    mid, slow = (np.average(residual[known], weights=np.exp(-ages / t)) for t in (FAST_S, SLOW_S))
-    leads = np.arange(AHEAD) * SLOT_S
-    return usual[past:] + slow + (mid - slow) * np.exp(-leads / MID_DECAY_S)
+def _less_mean(values: Array) -> Array:
+    """A row for each day. Near the ends of what is known the mean stops sliding, so that it spans a whole day."""
+    first = min(int(np.argmax(~np.isnan(values))), KEPT - DAY)
+    means = window_means(values, np.clip(_SLOTS - DAY // 2, first, KEPT - DAY), DAY, least=0.8)
+    return (values - means).reshape(-1, DAY)
+
+
+def _weekly_odds(oddities: Array) -> float:
+    """How much of what sets a day apart from its kind comes back a week later, over how much does not."""
+    before, after = oddities[:-7], oddities[7:]
+    both = (before != 0) & (after != 0)
+    spread = np.sqrt((before[both] ** 2).sum() * (after[both] ** 2).sum())
+    if not spread:
+        return 0.0
+    correlation = float(np.clip((before * after).sum() / spread, 0, 1)) * both.sum() / (both.sum() + DAY / 2)
+    return float(correlation / (1 - correlation))
+
+
+def _medians(days: Array, weekend: NDArray[np.bool_]) -> Array:
+    """The median working day and weekend day. Sorting is much faster than numpy's nanmedian."""
+    kinds = np.where([weekend, ~weekend], np.nan, days)
+    count = (~np.isnan(kinds)).sum(axis=1, keepdims=True)
+    middle = np.take_along_axis(np.sort(kinds, axis=1), np.hstack([(count - 1) // 2, count // 2]), axis=1)
+    return np.asarray(middle.mean(axis=1))

@@ -1,5 +1,8 @@
 """Keeps the pump intake covered, whatever the controller or the operator asks."""
 
+import math
+
+from headworks.control.level.aim import Aim
 from headworks.control.level.design import Design
 from headworks.control.level.observer import Observer
 
@@ -15,12 +18,21 @@ class Protection:
         self._design, self._observer = design, observer
         self._intake_m3 = design.basin.volume(design.intake_m)
         self._floor_m3 = design.basin.volume(design.protection_m) - self._intake_m3
-        self._response_m3_per_lps = 1.5 * (design.delay_s + 2 * design.scan_s) / 1000
+        self._response_m3_per_lps = 1.5 * design.response_s / 1000
 
     def reserve_m3(self, setpoint_m3: float) -> float:
         """The volume to keep: the protection level's, or more if the pumps could not be stopped in time from there."""
         stopping_m3 = self._observer.inflow_lps * self._response_m3_per_lps
         return self._intake_m3 + max(self._floor_m3, min(stopping_m3, 0.7 * (setpoint_m3 - self._intake_m3)))
+
+    def braking_lps(self, aim: Aim) -> float:
+        """The highest command that the rate limit can bring down to the present inflow before the level gets low."""
+        seen, volume = self._observer, self._design.basin.volume
+        volume_m3 = seen.estimator.volume_m3
+        above_reserve_m3 = volume_m3 - self.reserve_m3(volume(aim.setpoint_m))
+        room_m3 = max(0.85 * (volume_m3 - volume(aim.low_m)), 0.5 * above_reserve_m3, 0.0)
+        inflow_lps = seen.estimator.inflow_lps + seen.washwater.mean_lps
+        return inflow_lps - seen.pump.bias_lps + math.sqrt(2000 * aim.rate_lps_per_s * room_m3)
 
     def ceiling_lps(self, setpoint_m3: float) -> float:
         design, seen = self._design, self._observer

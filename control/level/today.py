@@ -37,6 +37,7 @@ class Today:
         self._zone, self._scan_s = zone, scan_s
         self.pump, self.inflow = Roughness(), Roughness()
         self.pumped_m3 = 0.0
+        self._period: float | None = None
         self._day: int | None = None
         self._scans = self._outside = self._scans_in_mean = 0
 
@@ -45,14 +46,14 @@ class Today:
         return 100 * self._outside / self._scans if self._scans else None
 
     def add(self, now_s: float, pump_lps: float, inflow_lps: float, outside_band: bool) -> None:
-        if self._day is None or self._scans_in_mean * self._scan_s >= MEAN_S:
+        if now_s // MEAN_S != self._period:
             day = local_slot(now_s, self._zone) // DAY
             if self._scans_in_mean:
                 self.pump.close_mean(self._scans_in_mean, day != self._day)
                 self.inflow.close_mean(self._scans_in_mean, day != self._day)
             if day != self._day:
                 self._scans, self._outside, self.pumped_m3 = 0, 0, 0.0
-            self._day, self._scans_in_mean = day, 0
+            self._period, self._day, self._scans_in_mean = now_s // MEAN_S, day, 0
         self._scans += 1
         self._scans_in_mean += 1
         self._outside += outside_band

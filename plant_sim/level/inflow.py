@@ -36,7 +36,7 @@ class Inflow(Protocol):
 def inflow_from_balance(log: FlowLog, design: Design) -> Array:
     """``inflow = pump flow + dV/dt - washwater``, for a log with level and pump flow.
 
-    The balance is taken over twice the filter's time constant, since the difference of two noisy levels is mostly noise.
+    The balance is taken over twice the filter's time constant, since two close levels differ mostly by noise.
     """
     if log.level_m is None or log.pump_lps is None:
         raise InputError("The log needs an inflow column, or both a level and a pump flow.")

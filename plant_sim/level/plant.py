@@ -94,7 +94,7 @@ class BasinPlant:
     def local_commands(self) -> Mapping[str, float]:
         """Towards the flow that is coming in, with a slow pull to the starting level, as a plain PLC manages."""
         design = self._design
-        response_s = 8 * (design.delay_s + 2 * design.scan_s)
+        response_s = 8 * design.response_s
         flow_lps = self.inflow_lps + 1000 * (self.volume_m3 - self._volume(self._rest_m)) / (2 * response_s)
         wanted_lps = min(max(flow_lps / self._truth.pump_gain, 0.0), design.max_lps)
         move_lps = design.max_lps * design.scan_s / response_s

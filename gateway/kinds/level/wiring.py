@@ -24,8 +24,9 @@ def signals(design: Design, tuning: Tuning, *, noisy: bool) -> Signals:
     frozen_s = max(min(2000 * band_m3 / design.max_lps, 6 * 3600), 100 * design.scan_s)
 
     def flow(name: str, tag: str, description: str, most: float) -> Input:
-        # Flows may step, and may rest for days, so they have no limit on either.
-        return Input(name, Tag(tag, Type.ANALOG, description, unit="L/s", range=flows), (-0.05 * capacity_lps, most))
+        # A flow may rest at one value for days, so it has no limit on that.
+        published = Tag(tag, Type.ANALOG, description, unit="L/s", range=flows)
+        return Input(name, published, (-0.05 * capacity_lps, most), max_step=capacity_lps / 2)
 
     level = Input(
         LEVEL,
