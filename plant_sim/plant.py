@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from headworks.control.errors import InputError
 from headworks.control.loop import Loop
 
 
@@ -20,6 +21,10 @@ class LogSource:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.scale <= 1e9:
+            raise InputError(f"--scale must be above 0 and at most 1e9, not {self.scale:g}.")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from headworks.control.errors import InputError
+
+MAX_DAYS = 36_500
+
 Scores = Mapping[str, float | str | None]
 Progress = Callable[[float], None]
 """Told the fraction done, now and then."""
@@ -18,6 +22,12 @@ class Trial:
     controller: str | None = None
     start_level_m: float | None = None
     out: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.days is not None and not 0 < self.days <= MAX_DAYS:
+            raise InputError(f"--days must be above 0 and at most {MAX_DAYS}, not {self.days:g}.")
+        if self.start_level_m is not None and not abs(self.start_level_m) < 1e6:
+            raise InputError(f"--start-level must be a level in metres, not {self.start_level_m:g}.")
 
 
 @dataclass(frozen=True)

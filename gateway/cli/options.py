@@ -9,6 +9,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from headworks.control.errors import InputError
+from headworks.plant_sim.plant import LogSource
+
 _PROGRESS_LINE_S = 20.0
 
 ConfigArgument = Annotated[
@@ -41,6 +44,19 @@ Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of times 
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="Settles dates such as 01/02/03.")]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="Settles numbers such as 1,234.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, such as cp1252.")]
+
+
+def log_source(
+    path: Path | None, columns: list[str] | None, unit: str | None, scale: float, *rest: str | None
+) -> LogSource | None:
+    """The log of ``--inflow``, if any. ``rest`` is the time zone, date order, decimal mark and encoding."""
+    if path:
+        return LogSource(path, tuple(columns or ()), unit, scale, *rest)
+    names = ("--column", "--unit", "--scale", "--timezone", "--date-order", "--decimal", "--encoding")
+    for name, given in zip(names, (columns, unit, scale != 1, *rest), strict=True):
+        if given:
+            raise InputError(f"{name} tells how to read a log, so it needs --inflow FILE.")
+    return None
 
 
 @contextmanager

@@ -41,7 +41,7 @@ def run(
 
     from headworks.gateway.config import is_preset, load
     from headworks.gateway.process import serve
-    from headworks.plant_sim.plant import LogSource, Scenario
+    from headworks.plant_sim.plant import Scenario
 
     settings = load(config).overridden(
         data_dir=data_dir, database=database, host=host, opcua_port=opcua_port, http_port=http_port
@@ -55,13 +55,12 @@ def run(
         raise InputError("--speed is for simulated plants, and no loop here is simulated.")
 
     scenarios = {}
-    if inflow is not None:
+    if source := options.log_source(inflow, column, unit, scale, timezone, date_order, decimal, encoding):
         fed = [name for name in simulated if loop in (None, name)]
         if len(fed) != 1:
             choice = f"Name one of {', '.join(simulated)} with --loop." if simulated else "There is none here."
             raise InputError(f"--inflow feeds one simulated loop. {choice}")
-        source = LogSource(inflow, tuple(column or ()), unit, scale, timezone, date_order, decimal, encoding)
         scenarios[fed[0]] = Scenario(source)
-    elif any([column, unit, scale != 1, timezone, date_order, decimal, encoding, loop]):
-        raise InputError("--column, --unit, --scale and their like describe a log: give it with --inflow.")
+    elif loop:
+        raise InputError("--loop names the loop that a log feeds, so it needs --inflow FILE.")
     serve(settings, speed, scenarios)

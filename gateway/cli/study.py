@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from headworks.control.errors import InputError
 from headworks.gateway.cli import options
 from headworks.gateway.cli.output import (
     refuse_overwrite,
@@ -24,7 +23,7 @@ from headworks.gateway.cli.output import (
     show_study,
     table,
 )
-from headworks.plant_sim.plant import LogSource, Scenario
+from headworks.plant_sim.plant import Scenario
 from headworks.plant_sim.study import Study, Trial
 
 if TYPE_CHECKING:
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-MAX_DAYS = 36_500
 
 Days = Annotated[float | None, Option(metavar="N", help="How long to run.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key of the loop. Repeatable.")]
@@ -62,10 +60,8 @@ def simulate(
     encoding: options.Encoding = None,
 ) -> None:
     """Run one controller on the simulated plant, and score it."""
-    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
-    if start_level is not None and not abs(start_level) < 1e6:
-        raise InputError(f"--start-level must be a level in metres, not {start_level:g}.")
-    trial = Trial(_checked(days), mode, controller, start_level)
+    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    trial = Trial(days, mode, controller, start_level)
     _, kind = _loop(config, overrides, loop, inflow, [out, report])
     with replacing(out) if out else nullcontext() as draft, options.progress_bar("Simulating") as progress:
         study = kind.simulate(Scenario(log, seed), replace(trial, out=draft), progress)
@@ -91,8 +87,8 @@ def compare(
     encoding: options.Encoding = None,
 ) -> None:
     """Run every controller on the same inflow, and score them side by side."""
-    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
-    trial = Trial(_checked(days))
+    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    trial = Trial(days)
     _, kind = _loop(config, overrides, loop, inflow, [report])
     with options.progress_bar("Comparing") as progress:
         study = kind.compare(Scenario(log, seed), trial, progress)
@@ -117,8 +113,8 @@ def tune(
     encoding: options.Encoding = None,
 ) -> None:
     """Try a range of tunings, and print the loop with the best of them as TOML."""
-    log = _log(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
-    trial = Trial(_checked(days))
+    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
+    trial = Trial(days)
     name, kind = _loop(config, overrides, loop, inflow, [report])
     with options.progress_bar("Tuning") as progress:
         study, recommended = kind.tune(Scenario(log, seed), trial, progress)
@@ -134,40 +130,16 @@ def tune(
         say(unicodedata.normalize("NFKC", f"# {line}".rstrip()))
 
 
-def _log(
-    path: Path | None, columns: list[str] | None, unit: str | None, scale: float, *rest: str | None
-) -> LogSource | None:
-    if path:
-        return LogSource(path, tuple(columns or ()), unit, scale, *rest)
-    names = ("--column", "--unit", "--scale", "--timezone", "--date-order", "--decimal", "--encoding")
-    for name, given in zip(names, (columns, unit, scale != 1, *rest), strict=True):
-        if given:
-            raise InputError(f"{name} tells how to read a log, so it needs --inflow FILE.")
-    return None
-
-
-def _checked(days: float | None) -> float | None:
-    if days is not None and not 0 < days <= MAX_DAYS:
-        raise InputError(f"--days must be above 0 and at most {MAX_DAYS}, not {days:g}.")
-    return days
-
-
 def _loop(
     config: str, overrides: list[str] | None, name: str | None, inflow: Path | None, outputs: list[Path | None]
 ) -> tuple[str, "Kind"]:
     """The loop that is meant, once it is sure that the outputs would harm nothing that it reads."""
     from headworks.gateway.config import PRESETS, load
-    from headworks.gateway.validation import nearest
 
-    loops = load(config, overrides or (), name).loops
-    if name is None and len(loops) > 1:
-        raise InputError(f"{config} has several loops. Pick one with --loop: {', '.join(loops)}.")
-    if name is not None and name not in loops:
-        raise InputError(f"There is no loop {name}. {nearest(name, loops, 'loops')}")
-    name = name or next(iter(loops))
-    named_files = [path for kind in loops.values() for path in _paths(kind.model_dump())]
+    settings = load(config, overrides or (), name)
+    named_files = [path for kind in settings.loops.values() for path in _paths(kind.model_dump())]
     refuse_overwrite(outputs, [PRESETS.get(config, Path(config)), inflow, *named_files])
-    return name, loops[name]
+    return settings.pick(name)
 
 
 def _paths(value: object) -> Iterator[Path]:

@@ -1,6 +1,5 @@
 """From a file to measurements in the units that were asked for."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -63,8 +62,6 @@ class Log:
     """A file whose layout is known, with the user's options sorted by role."""
 
     def __init__(self, source: LogSource, roles: Sequence[str]) -> None:
-        if not (math.isfinite(source.scale) and 0 < source.scale <= 1e9):
-            raise InputError(f"--scale must be above 0 and at most 1e9, not {source.scale:g}.")
         if source.date_order is not None and source.date_order.lower() not in ORDERS:
             raise InputError(f"--date-order must be dmy, mdy or ymd, not {source.date_order!r}.")
         self._source = source
