@@ -94,7 +94,7 @@ def _assemble(config: Config, speed: float, scenarios: Mapping[str, Scenario]) -
     users.read()  # a damaged file is better found now than at the first login
     access = Access(config.policy, users, journal)
     alarms = Alarms(table, journal, data_dir / "state" / "gateway.alarms.json")
-    scans = {}
+    scans: dict[str, Scan] = {}
     for name, kind in config.loops.items():
         scenario = replace(scenarios.get(name, Scenario(seed=len(scans))), start_s=float(int(time.time())))
         scans[name] = Scan(name, kind, scenario, speed, data_dir, table, alarms)

@@ -205,7 +205,9 @@ class Alarms:
         return value == alarm.equals
 
     def _change(self, state: AlarmState, action: str, actor: Actor | None = None, **changes: Any) -> AlarmState:
-        state = replace(state, **changes, **({"user": actor.name} if actor else {}))
+        if actor:
+            changes["user"] = actor.name
+        state = replace(state, **changes)
         event = Event(
             "alarm",
             state.path,
