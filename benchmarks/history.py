@@ -16,6 +16,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 from asyncua import Client, Server, ua
 from asyncua.server.history_sql import HistorySQLite
 from asyncua.ua.ua_binary import Primitives, from_binary, struct_from_binary, variant_to_binary
@@ -36,7 +37,7 @@ from support.postgres import Postgres
 
 SERVED = 100_000
 YEAR = 365 * 8640
-BEGIN_US = (now_us() // SECOND_US - 366 * 86_400) * SECOND_US + 500  # the peer fails on whole seconds
+BEGIN_US = (now_us() // DAY_US - 367) * DAY_US + 500  # the peer fails on whole seconds
 PEER_NODE = ua.NodeId(1, 2)  # and on names
 
 
@@ -49,9 +50,9 @@ def fill(store, count):
     import_log(store.writer, Declaration("Basin.Level", Type.ANALOG, "m", False), *log(count), lambda _: None)
 
 
-async def filled_peer(folder):
+async def filled_peer(folder, page=10_000):
     """With its rows put in directly: through its own interface that would take half an hour."""
-    peer = HistorySQLite(str(folder / "peer.db"), max_history_data_response_size=SERVED)
+    peer = HistorySQLite(str(folder / "peer.db"), max_history_data_response_size=page)
     await peer.init()
     await peer.new_historized_node(PEER_NODE, None)
     rows = [
@@ -102,24 +103,26 @@ async def store(folder):
         print(f"Storing {tags} tags: {ours:,.0f} samples/s; asyncua {theirs:,.0f}; {ours / theirs:.0f} times as fast")
 
 
-async def run_peer(folder, port):
+async def run_peer(folder, port, page):
     server = Server()
     await server.init()
     server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
     await server.nodes.objects.add_variable(PEER_NODE, "Level", 0.0)
-    server.iserver.history_manager.set_storage(await filled_peer(folder))
+    server.iserver.history_manager.set_storage(await filled_peer(folder, page))
     async with server:
         print("ready", flush=True)
         await asyncio.Future()
 
 
-async def read_all(url, node):
-    """Seconds until the last byte has come, and seconds with the client's decoding added."""
-    details = ua.ReadRawModifiedDetails(False, moment(BEGIN_US - 1), moment(BEGIN_US + SERVED * 10**7 - 1), 0, False)
+async def read_all(url, node, server):
+    """Seconds until the last byte has come, of the server's CPU, and until the client has decoded all."""
+    details = ua.ReadRawModifiedDetails(
+        False, moment(BEGIN_US - 1), moment(BEGIN_US + (SERVED - 1) * 10**7 + 1), 0, False
+    )
     request, wanted = ua.HistoryReadRequest(), ua.HistoryReadValueId(node)
     request.Parameters = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Both, False, [wanted])
     async with Client(url, timeout=200, watchdog_intervall=3600) as client:
-        began, responses = time.perf_counter(), []
+        began, cpu_s, responses = time.perf_counter(), sum(server.cpu_times()[:2]), []
         while wanted.ContinuationPoint or not responses:
             responses.append(await client.uaclient.protocol.send_request(request, timeout=200))
             head = responses[-1].copy()
@@ -127,11 +130,15 @@ async def read_all(url, node):
                 from_binary(part, head)
             head.skip(8)  # the number of results, and the status of the only one
             wanted.ContinuationPoint = Primitives.Bytes.unpack(head)
-        served = time.perf_counter()
+        served, cpu_s = time.perf_counter(), sum(server.cpu_times()[:2]) - cpu_s
         results = [struct_from_binary(ua.HistoryReadResponse, response).Results[0] for response in responses]
         decoded = time.perf_counter()
     assert [value.Value.Value for each in results for value in each.HistoryData.DataValues] == log(SERVED)[1].tolist()
-    return served - began, decoded - began
+    return served - began, cpu_s, decoded - began
+
+
+async def best_of_three(url, node, process):
+    return np.min([await read_all(url, node, psutil.Process(process.pid)) for _ in range(3)], axis=0)
 
 
 async def serve(folder):
@@ -140,18 +147,21 @@ async def serve(folder):
     fill(history := Store(None, gateway.data_dir, "headworks"), SERVED)
     history.database.close()
     with gateway:
-        ours = min([await read_all(gateway.opcua_url, ua.NodeId("Basin.Level", 2)) for _ in range(3)])
-    port = free_port()
-    with subprocess.Popen([sys.executable, __file__, "peer", folder, str(port)], stdout=subprocess.PIPE) as peer:
-        try:
-            assert peer.stdout.readline().strip() == b"ready"
-            theirs = min([await read_all(f"opc.tcp://127.0.0.1:{port}", PEER_NODE) for _ in range(3)])
-        finally:
-            peer.kill()
-    for what, our_s, their_s in zip(("served", "served and decoded by asyncua's client"), ours, theirs, strict=True):
-        print(
-            f"{SERVED:,} raw values {what}: {our_s:.2f} s; asyncua {their_s:.2f} s; {their_s / our_s:.1f} times as fast"
-        )
+        ours = await best_of_three(gateway.opcua_url, ua.NodeId("Basin.Level", 2), gateway.process)
+    print(f"{SERVED:,} raw values: {ours[0]:.2f} s to the last byte, {ours[1]:.2f} s of the server's CPU,", end=" ")
+    print(f"{ours[2]:.2f} s until asyncua's client has decoded them")
+    for title, page in (("as it comes", 10_000), ("set to one page", SERVED)):
+        port, own_folder = free_port(), folder / str(page)
+        own_folder.mkdir()
+        command = [sys.executable, __file__, "peer", own_folder, str(port), str(page)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as peer:
+            try:
+                assert peer.stdout.readline().strip() == b"ready"
+                theirs = await best_of_three(f"opc.tcp://127.0.0.1:{port}", PEER_NODE, peer)
+            finally:
+                peer.kill()
+        ratios = (f"{their_s:.2f} s ({their_s / our_s:.1f} times)" for our_s, their_s in zip(ours, theirs, strict=True))
+        print(f"  asyncua {title}:", ", ".join(ratios), flush=True)
 
 
 def timed(query):
@@ -229,7 +239,7 @@ async def year(folder):
 def main() -> None:
     logging.disable()
     if sys.argv[1:2] == ["peer"]:
-        asyncio.run(run_peer(Path(sys.argv[2]), sys.argv[3]))
+        asyncio.run(run_peer(Path(sys.argv[2]), sys.argv[3], int(sys.argv[4])))
     for part in (store, serve, year):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder:

@@ -48,7 +48,11 @@ class _Intervals:
         self.starts_us = edges[1:] if self._reverse else edges[:-1]
         # Backwards in time, an interval holds its late edge and not its early one.
         owners = np.searchsorted(edges, curve.runs["first_us"], "left" if self._reverse else "right") - 1
-        inside = (owners >= 0) & (owners < self._size)
+        # A gap counts as a bad sample, but not the one right after an imported log: there nothing was lost.
+        ends_a_log = (curve.runs["status"] == Status.GAP) & (
+            curve.runs["first_us"] == np.roll(curve.runs["last_us"], 1) + 1
+        )
+        inside = (owners >= 0) & (owners < self._size) & ~ends_a_log
         self._runs, self._owners = pick(curve.runs, inside), owners[inside]
         statuses = self._runs["status"].astype(np.int64)
         self._is_good, self._is_bad = statuses == Status.GOOD, ~curve.usable(statuses)

@@ -3,13 +3,18 @@
 import json
 import zlib
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from headworks.gateway.events import Event
 from headworks.gateway.tags import Type, Value
 
 Record = tuple[str, int, Value | None, int]
 """A tag's path, a time, a value and a quality."""
+
+
+def _simplified(thing: Any) -> object:
+    """A numpy number that slipped into a sample must not block all that comes after it."""
+    return vars(thing) if isinstance(thing, Event) else thing.tolist()
 
 
 class Damaged(Exception):
@@ -42,7 +47,9 @@ class Batch:
         return len(self.records) + len(self.events)
 
     def pack(self) -> bytes:
-        return zlib.compress(json.dumps(vars(self), default=vars, separators=(",", ":")).encode(), 1)
+        return zlib.compress(
+            json.dumps(vars(self), default=_simplified, separators=(",", ":"), check_circular=False).encode(), 1
+        )
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Batch":

@@ -1,6 +1,7 @@
 """Reaching a database: its URL, transactions, upgrades, and failures in words that hold no credentials."""
 
 import importlib.util
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
@@ -26,6 +27,7 @@ _LINK = {
     "application_name": "headworks",
     "client_encoding": "utf8",
 }
+_ALEMBIC = threading.Lock()  # its context is global
 _FORMS = "write it as sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
 
 
@@ -67,8 +69,6 @@ class Database:
             if self.postgresql and (connection.dialect.server_version_info or ()) < (OLDEST_POSTGRESQL,):
                 raise InputError(f"history needs PostgreSQL {OLDEST_POSTGRESQL} or later")
             revision = self._check_revision(connection)
-            if self.file:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         if revision != REVISION:
             self._upgrade()
         self._ready = True
@@ -110,6 +110,7 @@ class Database:
                     " SET LOCAL jit = off"
                 )
             else:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
                 connection.exec_driver_sql("PRAGMA synchronous = FULL")
                 connection.exec_driver_sql("PRAGMA journal_size_limit = 67108864")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -123,14 +124,14 @@ class Database:
             with self._engine.connect() as connection:
                 yield connection
         except (sa.exc.SQLAlchemyError, driver.Error) as error:
+            self._ready = False  # it may come back as another database
             cause = getattr(error, "orig", None) or error
             failure = Rejected if isinstance(cause, driver.DataError) else Unavailable
             # No cause is attached: a traceback would show the driver's own words.
             raise failure(f"{self.name}: {self._without_credentials(str(cause))}") from None
 
     def _without_credentials(self, message: str) -> str:
-        password_first = sorted(self._credentials, key=len, reverse=True)
-        for text in password_first:
+        for text in sorted(self._credentials, key=len, reverse=True):
             message = message.replace(f'"{text}"', '"***"')
             if len(text) > 3:  # shorter ones would only blot out pieces of other words
                 message = message.replace(text, "***")
@@ -153,7 +154,7 @@ class Database:
         from alembic import command
         from alembic.config import Config
 
-        with self._transaction() as connection:
+        with _ALEMBIC, self._transaction() as connection:
             take_turns(connection)
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(files("headworks.migrations")).replace("%", "%%"))

@@ -3,13 +3,13 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sqlalchemy as sa
 
 from headworks.gateway.events import Event
 from headworks.gateway.historian.batch import Batch, Declaration
-from headworks.gateway.historian.rows import NO_ROWS, TagRows
+from headworks.gateway.historian.rows import NO_ROWS, StoredTag, TagRows
 from headworks.gateway.historian.schema import EVENT_COLUMNS, deliveries, events, imports, sites, tags
 from headworks.gateway.historian.series import LATEST_US, Status
 from headworks.gateway.historian.writer import Entry, Writer, storable
@@ -22,7 +22,7 @@ class Delivery:
         self._declared = {declaration.path: declaration for declaration in declarations}
         self._overtaken: dict[str, Entry] = {}
         """The present value of each stepped tag that has later samples, from before the clock stepped back."""
-        self._left_us: int | None = None
+        self._left_us: int | None = None  # the site's alive_us, as this gateway left it
         self.rival_seen_at = -math.inf
         """On the monotonic clock, when another gateway was last found to record under the name of this site."""
 
@@ -34,15 +34,20 @@ class Delivery:
             alive_us: int | None = connection.scalar(sa.select(sites.c.alive_us).where(this_site))
             overtaken = dict(self._overtaken)
             entries: dict[str, list[Entry]] = defaultdict(list)
-            news = _claim(connection, batches)
-            if len(news) == len(batches) and self._left_us not in (None, alive_us):
-                self.rival_seen_at = time.monotonic()
+            arrived = _claim(connection, batches)
+            news = [batch for batch in batches if batch.number > arrived[batch.start_id]]
+            if news and len(news) == len(batches) and news[0].number == arrived[news[0].start_id] + 1:
+                self._look_for_a_rival(alive_us)
             for batch in news:
+                missed, arrived[batch.start_id] = batch.number > arrived[batch.start_id] + 1, batch.number
                 if batch.begins is not None:
                     self._store(connection, entries, overtaken)
                     overtaken.clear()
                     self._end(connection, alive_us)
                     self._begin(connection, batch.begins)
+                elif missed:  # a batch was damaged, or the database was restored from a backup
+                    self._store(connection, entries, overtaken)
+                    self._mark_gap(connection, alive_us, (tag for tag in writer.tags.values() if not tag.stepped))
                 for path, time_us, value, quality in batch.records:
                     entries[path].append((time_us, value, quality))
                 alive_us = alive_us if batch.alive_us is None else batch.alive_us
@@ -56,11 +61,15 @@ class Delivery:
             connection.execute(sites.update().where(this_site), {"alive_us": alive_us})
         self._overtaken, self._left_us = overtaken, alive_us
 
+    def _look_for_a_rival(self, alive_us: int | None) -> None:
+        if self._left_us not in (None, alive_us):
+            self.rival_seen_at = time.monotonic()
+
     def _store(self, connection: sa.Connection, entries: dict[str, list[Entry]], overtaken: dict[str, Entry]) -> None:
         writer = self._writer
         # A database that was swapped or restored has missed the batch that declared them.
         if unknown := entries.keys() - writer.tags.keys():
-            writer.declare(connection, [self._declared.get(path) or _guess(path, entries[path]) for path in unknown])
+            self._begin(connection, [self._declared.get(path) or _guess(path, entries[path]) for path in unknown])
         writer.add(connection, entries)
         for path, added in entries.items():
             tag = writer.tags[path]
@@ -79,11 +88,15 @@ class Delivery:
                 self._writer.add(connection, {path: [(newest_us + 1, value, quality)]})
                 del overtaken[path]
 
+    def _mark_gap(self, connection: sa.Connection, alive_us: int | None, among: Iterable[StoredTag]) -> None:
+        if alive_us is not None:
+            begun = (tag for tag in among if tag.recording and tag.id in self._writer.newest_us)
+            self._writer.mark_gap(connection, {tag.path: alive_us + 1 for tag in begun})
+
     def _end(self, connection: sa.Connection, alive_us: int | None) -> None:
         writer = self._writer
         recording = [tag for tag in writer.tags.values() if tag.recording]
-        if alive_us is not None:
-            writer.mark_gap(connection, {tag.path: alive_us + 1 for tag in recording if tag.id in writer.newest_us})
+        self._mark_gap(connection, alive_us, recording)
         connection.execute(tags.update().where(tags.c.site_id == writer.site_id), {"recording": False})
         writer.tags.update({tag.path: tag._replace(recording=False) for tag in recording})
 
@@ -108,8 +121,8 @@ def _guess(path: str, entries: list[Entry]) -> Declaration:
     return Declaration(path, Type.ANALOG if numeric else Type.TEXT, "", stepped=not numeric)
 
 
-def _claim(connection: sa.Connection, batches: Sequence[Batch]) -> list[Batch]:
-    """Note the batches as arrived, and return those that had not."""
+def _claim(connection: sa.Connection, batches: Sequence[Batch]) -> dict[str, int]:
+    """Note the batches as arrived. Returns, for each start, the number of the last that had arrived before."""
     arrived: dict[str, int] = {}
     for start_id, number in {batch.start_id: batch.number for batch in batches}.items():
         mine = deliveries.c.start_id == start_id
@@ -119,7 +132,7 @@ def _claim(connection: sa.Connection, batches: Sequence[Batch]) -> list[Batch]:
         elif known < number:
             connection.execute(deliveries.update().where(mine), {"batch": number})
         arrived[start_id] = known or 0
-    return [batch for batch in batches if batch.number > arrived[batch.start_id]]
+    return arrived
 
 
 def _event_row(event: Event, site_id: int) -> dict[str, object]:

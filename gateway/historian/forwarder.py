@@ -21,6 +21,7 @@ RETRY_S = 1.0
 RETENTION_EVERY_S = 3600.0
 _ITEMS_AT_ONCE = 20_000
 _CHORE_S = 0.1
+_CHORE_RETRY_S = 60.0
 
 
 class Forwarder:
@@ -34,7 +35,7 @@ class Forwarder:
         self.delivered = ("", 0)
         """The start and the number of the last batch that is in the database."""
         self._expiry: Iterator[None] | None = None
-        self._expiry_due = 0.0
+        self._expiry_due = self._tend_due = 0.0
         self._wake = threading.Event()
         self._finishing = False
         # A daemon, because a database that has frozen must not keep the process from ending.
@@ -65,7 +66,7 @@ class Forwarder:
             busy = self._forward()
             if finishing and not busy:
                 return
-            if not finishing:
+            if not finishing and time.monotonic() >= self._tend_due:
                 busy |= self._tend()
             if not busy:
                 self._wake.wait(RETRY_S if self.trouble else PERIOD_S)
@@ -113,7 +114,7 @@ class Forwarder:
     def _tend(self) -> bool:
         """One step of roll-ups and one of retention, which also runs while a full database takes nothing new."""
         try:
-            busy = not self.trouble and self._writer.roll_up(_CHORE_S)
+            busy = not self.trouble and self._writer.roll_up(_CHORE_S) is not None
             if self._expiry is None and time.monotonic() >= self._expiry_due:
                 self._expiry, self._expiry_due = self._retention.steps(now_us()), time.monotonic() + RETENTION_EVERY_S
             if self._expiry is not None and next(self._expiry, True):
@@ -122,5 +123,6 @@ class Forwarder:
         except Exception as error:
             if not self.trouble:
                 log.warning("Tending the history failed: %s", error, exc_info=not isinstance(error, Unavailable))
-            self._expiry, self._expiry_due = None, min(self._expiry_due, time.monotonic() + 60)
+            self._tend_due = time.monotonic() + _CHORE_RETRY_S
+            self._expiry, self._expiry_due = None, 0.0
             return False

@@ -17,7 +17,8 @@ from headworks.gateway.tags import now_us
 
 FAR_STEPS = 10
 """Other samples of the tag that lie more of the log's steps away than this are parted from it by a gap."""
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 50_000
+_STORING_SHARE = 0.7  # of the work; the rest is roll-ups
 _TURN_S = 0.12  # longer than SQLite sleeps between two tries at a lock
 
 
@@ -48,18 +49,23 @@ def import_log(
         with writer.transaction() as connection:
             source = TagRows(connection, writer.tags[path])
             writer.add(connection, {path: _missing(source, times_us[done:end], values[done:end], imported)})
-        if any(tag.recording for tag in writer.tags.values()):
-            time.sleep(_TURN_S)  # a running gateway's turn
-        while writer.roll_up(0.2):
-            pass
+        _give_way(writer)
         done = end
-        progress(done / len(times_us))
+        progress(_STORING_SHARE * done / len(times_us))
 
     with writer.transaction() as connection:
         _part_from_neighbours(writer, connection, path, times_us)
-    while writer.roll_up(0.2, thorough=True):
-        pass
+    writer.check_rollups(writer.tags[path], int(times_us[0]))
+    while (reached_us := writer.roll_up(0.5)) is not None:
+        _give_way(writer)
+        progress(_STORING_SHARE + (1 - _STORING_SHARE) * int(np.searchsorted(times_us, reached_us)) / len(times_us))
     return imported
+
+
+def _give_way(writer: Writer) -> None:
+    """Let a running gateway have the database between two transactions."""
+    if any(tag.recording for tag in writer.tags.values()):
+        time.sleep(_TURN_S)
 
 
 def _entries(times_us: Ints, values: Floats) -> list[Entry]:

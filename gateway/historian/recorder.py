@@ -26,6 +26,8 @@ SAMPLES_SHARE = 0.9
 """Of the spool. The rest is kept for events, so that the audit trail outlasts the samples."""
 OWN_TAGS = f"{GATEWAY}.History"
 """How the paths of the historian's own tags begin. The count of losses must not count itself."""
+LEAP_US = 20_000_000
+"""A longer time between two flushes is a gap."""
 _BATCH = 2000  # packing one holds the GIL for a few ms
 
 
@@ -40,6 +42,7 @@ class Recorder:
         self._events: list[Event] = []
         self._sealed: deque[Batch] = deque()
         self._sealed_samples = self._sealed_events = 0
+        self._awake_us = now_us()
         self._writing = asyncio.Lock()
         self.declarations: list[Declaration] = []
         self.recording = False
@@ -93,6 +96,7 @@ class Recorder:
 
     async def flush(self, heartbeat: bool = False) -> None:
         """Put all there is into the spool, if it takes it. A ``heartbeat`` says that the values still hold."""
+        self._notice_a_leap()
         async with self._writing:
             if self._records or self._events or (heartbeat and self.recording and not self._sealed):
                 self._seal()
@@ -102,9 +106,24 @@ class Recorder:
                 self._overflow()
             elif self._chosen and not self.recording and not self._sealed and self._has_room():
                 log.warning("History is recorded again. %d samples and events have been lost.", self.lost)
-                time_us, samples = now_us(), self._table.samples
-                held = (path for path, _, _, stepped in self.declarations if stepped)
-                self._resume({path: samples[path]._replace(time_us=time_us) for path in held})
+                self._resume(self._held())
+
+    def _notice_a_leap(self) -> None:
+        """A machine that slept, or a clock that was set ahead, leaves a time of which nothing is known."""
+        before_us, self._awake_us = self._awake_us, now_us()
+        if not self.recording or self._awake_us - before_us < LEAP_US:
+            return
+        log.warning("The clock went %d s ahead at once. History has a gap there.", (self._awake_us - before_us) // 1e6)
+        since = [record for record in self._records if record[1] > before_us + LEAP_US // 2]
+        self._records = [record for record in self._records if record[1] <= before_us + LEAP_US // 2]
+        self._pause(max([before_us, *(record[1] for record in self._records)]))
+        self._resume(self._held())
+        self._records[:0] = since
+
+    def _held(self) -> dict[str, Sample]:
+        """The stepped tags as of now. They will not be published again until they change."""
+        time_us, samples = now_us(), self._table.samples
+        return {path: samples[path]._replace(time_us=time_us) for path, _, _, stepped in self.declarations if stepped}
 
     def _has_room(self) -> bool:
         return self._spool.size < 0.9 * SAMPLES_SHARE * self._limit
@@ -131,15 +150,15 @@ class Recorder:
         return True
 
     def _resume(self, present: Mapping[str, Sample]) -> None:
-        self.recording = True
+        self.recording, self._awake_us = True, now_us()
         self._seal().begins = self.declarations
         self.take_samples(present)
 
-    def _pause(self) -> Batch:
+    def _pause(self, alive_us: int | None = None) -> Batch:
         for path, deadband in self._chosen.items():
             held = deadband.release() if deadband else []
             self._records += [(path, sample.time_us, sample.value, sample.quality) for sample in held]
-        batch = self._seal()
+        batch = self._seal(alive_us)
         self.recording = False
         return batch
 
@@ -147,9 +166,9 @@ class Recorder:
         log.error("There is no room for more history. New samples are lost until there is.")
         self._pause()
 
-    def _seal(self) -> Batch:
+    def _seal(self, alive_us: int | None = None) -> Batch:
         """Close all that was gathered into batches, and return the last."""
-        records, events, alive_us = self._records, self._events, now_us() if self.recording else None
+        records, events, alive_us = self._records, self._events, (alive_us or now_us()) if self.recording else None
         self._records, self._events, self.sealed_at = [], [], time.monotonic()
         self._sealed_samples += len(records)
         self._sealed_events += len(events)

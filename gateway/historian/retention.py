@@ -39,10 +39,16 @@ class Retention:
                 return
             mine = imports.c.tag_id.in_(sa.select(tags.c.id).where(tags.c.site_id == writer.site_id))
             connection.execute(imports.delete().where(mine, imports.c.imported_us < cutoff_us))
-        if writer.database.postgresql:
-            cutoff_us = partitions.Month.of(cutoff_us).start_us
+            if writer.database.postgresql:
+                cutoff_us = partitions.Month.of(cutoff_us).start_us
+            else:  # so that most passes find nothing to do
+                cutoff_us -= cutoff_us % min(DAY_US, self._keep_us // 10 + 1)
+            old = sa.select(samples.c.seq).where(samples.c.tag_id == tags.c.id, samples.c.time < cutoff_us).limit(1)
+            with_old = sa.select(tags.c.path).where(
+                tags.c.site_id == writer.site_id, old.scalar_subquery().is_not(None)
+            )
+            known = [writer.tags[path] for path in connection.scalars(with_old)]
 
-        known = list(writer.tags.values())
         groups = [known[at : at + _TAGS_AT_ONCE] for at in range(0, len(known), _TAGS_AT_ONCE)]
         for group in groups:
             with writer.transaction() as connection:

@@ -13,7 +13,8 @@ from headworks.gateway.historian.schema import samples
 from headworks.gateway.historian.series import EARLIEST_US, LATEST_US, Floats, Ints, Series, Status
 from headworks.gateway.tags import Type, Value
 
-PIECE = 4096
+PIECE = 8192
+_FETCH = 1024
 LAST_SEQ = 2**31 - 1
 
 Key = tuple[int, int]
@@ -114,7 +115,7 @@ class TagRows:
         while limit is None or limit > 0:
             count = min(PIECE, limit or PIECE)
             arguments = {"tag": self.tag.id, "time": after[0], "seq": after[1], "last": last_us, "count": count}
-            rows = self._columns(self.connection.execute(_page(self.tag.numeric, reverse), arguments).all())
+            rows = self._fetch(_page(self.tag.numeric, reverse), arguments)
             yield rows
             if rows.size < count:
                 return
@@ -130,8 +131,7 @@ class TagRows:
     def within(self, spans: Sequence[Sequence[int]]) -> Rows:
         """A numeric tag's rows in many short spans of time, ends included."""
         statement = sa.text(_SPANS[self.connection.dialect.name])
-        result = self.connection.execute(statement, {"tag": self.tag.id, "spans": json.dumps(spans)})
-        rows = Rows.join([self._columns(piece) for piece in result.partitions(PIECE)])
+        rows = self._fetch(statement, {"tag": self.tag.id, "spans": json.dumps(spans)})
         order = np.lexsort((rows.seqs, rows.times_us))
         return Rows(rows.times_us[order], rows.seqs[order], rows.values[order], rows.statuses[order])
 
@@ -139,9 +139,14 @@ class TagRows:
         bits = np.zeros(rows.size, np.int64)
         return Series(self.tag.type, rows.times_us, rows.values, rows.statuses, bits, self.objects)
 
+    def _fetch(self, statement: sa.Executable, arguments: dict[str, Any]) -> Rows:
+        parts = []
+        with self.connection.execute(statement, arguments) as result:
+            while rows := result.cursor.fetchmany(_FETCH):  # the driver's plain tuples take half the time
+                parts.append(self._columns(rows))
+        return Rows.join(parts)
+
     def _columns(self, rows: Sequence[Sequence[Any]]) -> Rows:
-        if not rows:
-            return NO_ROWS
         times, seqs, cells, qualities = zip(*rows, strict=True)
         values = np.array(cells if self.tag.numeric else [self._place(text) for text in cells], np.float64)
         statuses = np.array(qualities, np.int64)

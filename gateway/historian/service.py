@@ -92,6 +92,7 @@ class Historian:
         self._forwarder: Forwarder | None = None
         self._ticking: asyncio.Task[None] | None = None
         self._queries = asyncio.Semaphore(2)
+        self._caught_up_us = 0
         self._lost, self._losing_until = 0, 0.0
         self.recorded: dict[str, TagSettings] = {}
         """How each stored tag is recorded. Filled by `start`."""
@@ -165,23 +166,28 @@ class Historian:
         return await self._query(latest_us, lambda: self._reader.events(window, kind, source, limit))
 
     async def _query(self, latest_us: int, read: Callable[[], T]) -> T:
-        if latest_us > now_us() - _LATE_S * SECOND_US:
+        if latest_us > now_us() - _LATE_S * SECOND_US and not latest_us < self._caught_up_us <= now_us():
             await self._catch_up()
         try:
             async with asyncio.timeout(QUERY_TIMEOUT_S):
                 await self._queries.acquire()
                 answer = in_thread(read)
                 # The place is taken until the thread ends, even if the caller has given up.
-                answer.add_done_callback(lambda _: self._queries.release())
+                answer.add_done_callback(self._answered)
                 return await asyncio.shield(answer)
         except TimeoutError:
             raise Unavailable(f"the database gave no answer in {QUERY_TIMEOUT_S:.0f} s") from None
+
+    def _answered(self, answer: asyncio.Future[T]) -> None:
+        self._queries.release()
+        answer.exception()  # or asyncio would log the failure of a query that nobody waits for
 
     async def _catch_up(self) -> None:
         """Let a query of the present see what was published before it, if the database is keeping up."""
         forwarder, recorder = self._forwarder, self._recorder
         if forwarder is None or forwarder.trouble or self._delay_s() >= _LATE_S:
             return
+        began_us = now_us()
         await self._flush(heartbeat=time.monotonic() - recorder.sealed_at > FLUSH_EVERY_S)
         (start_id, number), deadline = recorder.last_batch, time.monotonic() + _LATE_S
         while not (forwarder.delivered[0] == start_id and forwarder.delivered[1] >= number):
@@ -189,6 +195,7 @@ class Historian:
                 return
             forwarder.hurry()
             await asyncio.sleep(0.005)
+        self._caught_up_us = began_us
 
     async def _flush(self, heartbeat: bool = False) -> None:
         # A flush is never cancelled: a batch that is half handed over would go into the spool twice.

@@ -16,7 +16,8 @@ from headworks.gateway.historian.database import Unavailable
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-_ROW_OVERHEAD = 32
+_PAGE_BYTES = 4096
+_EMPTY_PAGES = 3
 
 
 class Parcel(NamedTuple):
@@ -57,7 +58,7 @@ class Spool:
         with self._using() as connection:
             with connection:
                 connection.executemany("INSERT INTO batches (since, items, packed) VALUES (?, ?, ?)", rows)
-            self._count([row[1:] for row in rows], +1)
+            self._count(connection, len(rows), sum(map(len, batches)))
             self.waiting_since = self.waiting_since or rows[0][0]
 
     def oldest(self, items: int) -> list[Parcel]:
@@ -76,15 +77,15 @@ class Spool:
         with self._using() as connection:
             with connection:
                 connection.execute("DELETE FROM batches WHERE place <= ?", (parcels[-1].place,))
-            self._count([parcel[1:] for parcel in parcels], -1)
+            self._count(connection, -len(parcels), -sum(parcel.items for parcel in parcels))
             first = connection.execute("SELECT since FROM batches ORDER BY place LIMIT 1").fetchone()
             # A batch from before a reboot bears the time of another clock.
             self.waiting_since = first and min(first[0], time.monotonic())
 
-    def _count(self, batches: Sequence[tuple[int, bytes]], sign: int) -> None:
-        self.batches += sign * len(batches)
-        self.items += sign * sum(items for items, _ in batches)
-        self.size += sign * sum(len(packed) + _ROW_OVERHEAD for _, packed in batches)
+    def _count(self, connection: sqlite3.Connection, batches: int, items: int) -> None:
+        self.batches += batches
+        self.items += items
+        self.size = (connection.execute("PRAGMA page_count").fetchone()[0] - _EMPTY_PAGES) * _PAGE_BYTES
 
     @contextmanager
     def _using(self) -> Iterator[sqlite3.Connection]:
@@ -104,6 +105,7 @@ class Spool:
             if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
                 raise InputError(f"{self._path} is from a newer release of Headworks. It was left as it is")
             connection.executescript(f"""
+                PRAGMA page_size = {_PAGE_BYTES};
                 PRAGMA auto_vacuum = FULL;
                 PRAGMA journal_mode = WAL;
                 PRAGMA synchronous = FULL;
@@ -113,9 +115,9 @@ class Spool:
                     place INTEGER PRIMARY KEY, since REAL NOT NULL, items INTEGER NOT NULL, packed BLOB NOT NULL);
                 PRAGMA user_version = {FORMAT};
             """)
-            self.batches, self.items, self.size = connection.execute(
-                f"SELECT count(*), ifnull(sum(items), 0), ifnull(sum(length(packed) + {_ROW_OVERHEAD}), 0) FROM batches"
-            ).fetchone()
+            self._count(
+                connection, *connection.execute("SELECT count(*), ifnull(sum(items), 0) FROM batches").fetchone()
+            )
         except BaseException:
             self._disconnect()
             raise

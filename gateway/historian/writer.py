@@ -6,7 +6,6 @@ import re
 import secrets
 import time
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -48,7 +47,7 @@ class _Unrolled:
 
 
 class Writer:
-    """All methods but `roll_up` are for use inside `transaction`."""
+    """The methods that take a connection are for use inside `transaction`."""
 
     def __init__(self, database: Database, site: str) -> None:
         self.database = database
@@ -109,27 +108,28 @@ class Writer:
     def mark_gap(self, connection: sa.Connection, times_us: dict[str, int]) -> None:
         self.add(connection, {path: [(time_us, None, Status.GAP.value)] for path, time_us in times_us.items()})
 
-    def roll_up(self, seconds: float, thorough: bool = False) -> bool:
-        """Spend about this long on roll-ups. Returns whether there is more to do.
+    def roll_up(self, seconds: float) -> int | None:
+        """Spend about this long on the tags that have enough new samples for a roll-up.
 
-        A tag waits until it has enough new samples for one, unless this is to be ``thorough``.
+        Returns None when all is done, and otherwise the time that it has come to.
         """
-        least = 1 if thorough else rollups.SAMPLES_PER_ROLLUP
-        due = {tag_id for tag_id, unrolled in self._unrolled.items() if unrolled.count >= least}
+        due = {tag_id for tag_id, unrolled in self._unrolled.items() if unrolled.count >= rollups.SAMPLES_PER_ROLLUP}
         if not due:
-            return False
+            return None
         deadline = time.monotonic() + seconds
         with self.transaction() as connection:
             for tag in (tag for tag in self.tags.values() if tag.id in due):
-                unrolled, left = self._unrolled[tag.id], None
-                while left is None:
+                unrolled = self._unrolled[tag.id]
+                while unrolled.count >= rollups.SAMPLES_PER_ROLLUP:
                     unrolled.first_us, left = rollups.extend(TagRows(connection, tag), unrolled.first_us)
-                    if left is None and time.monotonic() > deadline:
-                        return True
-                unrolled.count = left
-                if time.monotonic() > deadline and not thorough:
-                    return True
-        return False
+                    unrolled.count = unrolled.count if left is None else left
+                    if time.monotonic() > deadline:
+                        return unrolled.first_us
+        return None
+
+    def check_rollups(self, tag: StoredTag, from_us: int) -> None:
+        """Have `roll_up` look for what is missing from this time on."""
+        self._unrolled[tag.id] = _Unrolled(from_us, rollups.SAMPLES_PER_ROLLUP)
 
     def forget(self) -> None:
         """Have the next transaction read the state of the database afresh, after samples were deleted."""
@@ -157,29 +157,31 @@ class Writer:
         first_us, last_us = entries[0][0], entries[-1][0]
         newest_us = self.newest_us.get(tag.id, EARLIEST_US - 1)
         self.newest_us[tag.id] = max(newest_us, last_us)
-        next_seq: dict[int, int] = defaultdict(int)
+        next_seq: dict[int, int] = {}
         if first_us <= newest_us:  # an import, or a clock that stepped back
             late_us = entries[bisect_right(entries, newest_us, key=itemgetter(0)) - 1][0]
             rollups.discard(connection, tag.id, first_us, late_us)
             for taken in TagRows(connection, tag).pieces(before_all(first_us), late_us):
                 next_seq.update(zip(taken.times_us.tolist(), (taken.seqs + 1).tolist(), strict=True))
         if tag.numeric:
-            # How many samples an earlier writer left unrolled is not known, so a tag starts as due.
-            unrolled = self._unrolled.setdefault(tag.id, _Unrolled(first_us, rollups.SAMPLES_PER_ROLLUP))
+            if tag.id not in self._unrolled:  # an earlier writer may have left any number unrolled
+                self.check_rollups(tag, first_us)
+            unrolled = self._unrolled[tag.id]
             unrolled.first_us = min(unrolled.first_us, first_us)
             unrolled.count += len(entries)
 
         rows: list[_Row] = []
+        tag_id, bad, seq, previous_us = tag.id, Status.BAD.value, 0, None
         for time_us, value, quality in entries:
-            seq = next_seq[time_us]
-            next_seq[time_us] = seq + 1
-            if value is None or quality >= Status.BAD:
-                rows.append((tag.id, seq, time_us, None, quality, None))
-            elif isinstance(value, float | int):
-                rows.append((tag.id, seq, time_us, float(value), quality, None))
+            seq = seq + 1 if time_us == previous_us else next_seq.get(time_us, 0)
+            previous_us = time_us
+            if value is None or quality >= bad:
+                rows.append((tag_id, seq, time_us, None, quality, None))
+            elif isinstance(value, (float, int)):
+                rows.append((tag_id, seq, time_us, float(value), quality, None))
             else:
                 text = storable(value) if isinstance(value, str) else json.dumps(value)
-                rows.append((tag.id, seq, time_us, None, quality, text))
+                rows.append((tag_id, seq, time_us, None, quality, text))
         return rows
 
     def _copy(self, connection: sa.Connection, rows: list[_Row]) -> None:

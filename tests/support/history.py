@@ -46,7 +46,10 @@ class Store:
             self.writer.add(connection, {path: [(time_us, value, int(status)) for time_us, value, status in entries]})
 
     def roll_up(self):
-        self.writer.roll_up(math.inf, thorough=True)
+        for tag in self.writer.tags.values():
+            if tag.numeric:
+                self.writer.check_rollups(tag, EARLIEST_US)
+        self.writer.roll_up(math.inf)
 
     def points(self, path, window=ALWAYS, limit=20_000):
         points = []

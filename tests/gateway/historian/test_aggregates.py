@@ -129,6 +129,12 @@ def test_no_line_is_drawn_across_a_gap(store):
     assert {function: spelled(processed(store, "Level", function, 0, 60, 10)) for function in expected} == expected
 
 
+def test_the_gap_after_an_imported_log_spoils_no_aggregate(store):
+    store.put("Level", [(at(0), 1, GOOD), (at(5), 3, GOOD), (at(5) + 1, None, GAP), (at(9e6), 9, GOOD)])
+    results = [spelled(processed(store, "Level", function, 0, 20, 10)) for function in ("Average", "End", "Count")]
+    assert results == ["2gc -", "3gp -", "2gcp -"]
+
+
 def test_backwards_an_interval_holds_its_late_edge(store):
     store.put("Level", [(at(s), s, GOOD) for s in range(0, 50, 5)])
     series = processed(store, "Level", "Average", 40, 15, 10)

@@ -1,7 +1,7 @@
 import hashlib
 import sqlite3
 import threading
-from contextlib import closing
+from contextlib import closing, nullcontext
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from alembic.script import ScriptDirectory
 
 from headworks.control.errors import InputError
 from headworks.gateway.events import Event
-from headworks.gateway.historian import schema
+from headworks.gateway.historian import database, schema
 from headworks.gateway.historian.batch import Batch
 from headworks.gateway.historian.database import Database, Unavailable
 from headworks.gateway.historian.delivery import Delivery
@@ -67,7 +67,9 @@ async def test_a_refused_file_keeps_every_byte(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["history.db"]
 
 
-def test_gateways_that_start_together_share_one_upgrade(url, tmp_path):
+def test_gateways_that_start_together_share_one_upgrade(postgres, tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "_ALEMBIC", nullcontext())  # as if each had its own process
+    url = postgres.new_database()
     stores = [Store(url, tmp_path, f"site{i}") for i in range(3)]
     threads = [threading.Thread(target=store.put, args=("Level", [(at(0), 1.0, 0)])) for store in stores]
     for thread in threads:

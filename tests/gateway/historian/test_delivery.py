@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from headworks.gateway.events import Event
@@ -49,10 +50,12 @@ def test_a_clock_that_steps_back_loses_nothing_and_the_present_mode_wins(store, 
     assert store.reader.processed("Mode", Intervals(at(250), at(260), 0), Aggregate.INTERPOLATIVE).values == [0]
 
 
-def test_text_that_a_database_cannot_hold_blocks_nothing(store, delivery):
+def test_a_value_that_a_database_cannot_hold_blocks_nothing(store, delivery):
     hostile = batch("a", 1, 0, [Declaration("Reason", Type.TEXT, "", True)], Reason="a\0b\ud800")
+    hostile.records.append(("Mode", at(0), np.int64(2), 0))
     hostile.events = [Event("audit", "Tank", "login", "Refused", user="\0\udfff")]
     delivery.deliver([Batch.unpack(hostile.pack())])
+    assert store.values("Mode") == [2]
     assert store.values("Reason") == ["a\ufffdb\ufffd"]
     assert store.sql("SELECT user_name FROM audit_trail") == [("\ufffd\ufffd",)]
 
@@ -61,6 +64,12 @@ def test_a_database_that_missed_the_declarations_still_takes_the_samples(store, 
     delivery.deliver([batch("a", 7, 0, Mode=2, Former=1.5)])
     assert (store.values("Mode"), store.values("Former")) == ([2], [1.5])
     assert store.reader.tags()["Mode"].stepped
+
+
+def test_batches_that_never_arrive_leave_a_gap(store, delivery):
+    delivery.deliver([batch("a", 1, 0, [LEVEL, MODE], Level=1.0, Mode=2)])
+    delivery.deliver([batch("a", 9, 80, Level=2.0), batch("a", 10, 90, Level=3.0)])
+    assert (store.values("Level"), store.values("Mode")) == ([1.0, "gap", 2.0, 3.0], [2])
 
 
 def test_two_gateways_under_one_site_name_are_noticed(store, delivery):

@@ -106,7 +106,7 @@ async def test_a_locked_database_holds_up_nobody(store, tmp_path):
 
 
 async def test_a_full_spool_counts_its_losses_keeps_events_and_recovers(own, tmp_path):
-    async with recording(tmp_path, spool_mb=0.02) as tank:
+    async with recording(tmp_path, spool_mb=0.05) as tank:
         with own.writer.transaction():
             tank.feed("Mode", 1)
             fed = 0
@@ -150,6 +150,16 @@ async def test_a_full_disk_stops_recording_only_while_it_is_full(own, tmp_path, 
         lost = tank.shown("Lost")
     assert 1000 - 1 <= lost < 1010
     assert own.values("Tank.Level") == [*range(6000 - lost), "gap", -1.0, "gap"]
+
+
+async def test_a_machine_that_slept_leaves_a_gap(own, tmp_path, monkeypatch):
+    async with recording(tmp_path) as tank:
+        tank.feed("Mode", 2)
+        tank.feed("Level", 1.0)
+        monkeypatch.setattr(recorder, "now_us", lambda: now_us() + 3600_000_000)
+        tank.feed("Level", 2.0, recorder.now_us())
+        await tank.historian.sync()
+    assert (own.values("Tank.Level"), own.values("Tank.Mode")) == ([1.0, "gap", 2.0, "gap"], [2, "gap", 2, "gap"])
 
 
 async def test_a_damaged_spool_is_set_aside(own, tmp_path):
