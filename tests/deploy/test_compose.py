@@ -58,13 +58,14 @@ def poll(question, what):
 def test_the_services_work_together(tmp_path, postgres):  # noqa: F811
     database_url, ports = postgres.new_database(), {port: str(free_port()) for port in ("4840", "5020", "8080")}
     database = SERVICES["database"]["environment"]
-    # All that differs from the containers: addresses, ports, folders, and the database's names.
+    # All that differs from the containers: addresses, ports, folders, the database's names, and a quicker scan.
     local = {
         f"{database['POSTGRES_USER']}@database:5432/{database['POSTGRES_DB']}": f"{USER}@{database_url.split('@')[1]}",
         '"plc"': '"127.0.0.1"',
         "0.0.0.0": "127.0.0.1",
         "/etc/headworks": tmp_path.as_posix(),
         '"/data"': '"data"',
+        "scan_s = 10": "scan_s = 1",
         **ports,
     }
 

@@ -26,7 +26,11 @@ function actionButton(alarm, verb, more = () => [[], () => ({})]) {
     const [fields, read] = more();
     ask({
       title: titleOf(alarm),
-      content: [el("p", {}, alarm.message), ...fields, field(verb === "Comment" ? verb : "Comment (optional)", comment)],
+      content: [
+        el("p", {}, alarm.message),
+        ...fields,
+        field(verb === "Comment" ? verb : "Comment (optional)", comment),
+      ],
       confirm: verb,
       act: () => alarmAction(alarm.alarm, verb.toLowerCase(), { comment: comment.value, ...read() }),
     });
@@ -35,7 +39,10 @@ function actionButton(alarm, verb, more = () => [[], () => ({})]) {
 }
 
 function shelfTime() {
-  const choice = select(SHELF_TIMES_S.map((seconds) => [seconds, duration(seconds)]), 3600);
+  const choice = select(
+    SHELF_TIMES_S.map((seconds) => [seconds, duration(seconds)]),
+    3600,
+  );
   return [[field("Keep it off the list for", choice)], () => ({ seconds: Number(choice.value) })];
 }
 
@@ -48,7 +55,11 @@ function acknowledgeAll() {
   const waiting = standingAlarms().filter((alarm) => !alarm.acknowledged); // what the operator sees, not what comes later
   ask({
     title: "Acknowledge these alarms",
-    content: el("ul", {}, waiting.map((alarm) => el("li", {}, titleOf(alarm)))),
+    content: el(
+      "ul",
+      {},
+      waiting.map((alarm) => el("li", {}, titleOf(alarm))),
+    ),
     confirm: "Acknowledge",
     act: async () => {
       while (waiting.length) await alarmAction(waiting.shift().alarm, "acknowledge");
@@ -64,7 +75,10 @@ function bannerContent() {
     [standing.filter((alarm) => !alarm.acknowledged).length, "unacknowledged"],
     [state.alarms.filter((alarm) => alarm.shelved_until).length, "shelved"],
   ];
-  const summary = counts.filter(([count]) => count).map((pair) => pair.join(" ")).join(", ");
+  const summary = counts
+    .filter(([count]) => count)
+    .map((pair) => pair.join(" "))
+    .join(", ");
   const list = summary && el("a.counts", { href: "#/alarms" }, summary);
   if (!first) return [el("span.says.note", {}, state.connected ? "No alarms" : "Alarms unknown"), list];
   const since = first.raised && el("time", {}, clock(Date.parse(first.raised)));
@@ -83,7 +97,9 @@ export function alarmBanner() {
 }
 
 function alarmRow(alarm) {
-  const hidden = alarm.shelved_until ? `Shelved until ${dateTime(Date.parse(alarm.shelved_until))}` : alarm.suppressed && "Suppressed by design";
+  const hidden = alarm.shelved_until
+    ? `Shelved until ${dateTime(Date.parse(alarm.shelved_until))}`
+    : alarm.suppressed && "Suppressed by design";
   const actions = [
     !alarm.acknowledged && !hidden && actionButton(alarm, "Acknowledge"),
     alarm.shelved_until ? unshelveButton(alarm) : actionButton(alarm, "Shelve", shelfTime),
@@ -92,7 +108,11 @@ function alarmRow(alarm) {
   return row(
     el("span.priority", {}, !hidden && alarmMark(alarm), capital(alarm.priority)),
     alarm.raised && el("time", {}, dateTime(Date.parse(alarm.raised))),
-    [el("b", {}, titleOf(alarm)), el("p", {}, alarm.message), alarm.comment && el("p.comment", {}, `${alarm.user}: ${alarm.comment}`)],
+    [
+      el("b", {}, titleOf(alarm)),
+      el("p", {}, alarm.message),
+      alarm.comment && el("p.comment", {}, `${alarm.user}: ${alarm.comment}`),
+    ],
     hidden ? [hidden, el("p.note", {}, alarm.active ? "Active" : "Cleared")] : condition(alarm),
     el("div.buttons", {}, actions),
   );
@@ -108,7 +128,11 @@ function alarmList(title, alarms, empty) {
 
 export function alarmsPage() {
   const several = () => standingAlarms().filter((alarm) => !alarm.acknowledged).length > 1;
-  const all = keyed(el("div"), several, () => several() && guarded(button("Acknowledge all", acknowledgeAll), "operator"));
+  const all = keyed(
+    el("div"),
+    several,
+    () => several() && guarded(button("Acknowledge all", acknowledgeAll), "operator"),
+  );
   const hidden = () => state.alarms.filter((alarm) => alarm.suppressed || alarm.shelved_until);
   return [
     el("div.heading", {}, el("h1", {}, "Alarms"), all),

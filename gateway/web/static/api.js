@@ -28,7 +28,9 @@ export const get = async (route, query) => (await request("GET", route, { query 
 /** For each path, a list of [ms, value, lowest, highest]. */
 export async function trends(paths, fromMs, toMs, points) {
   const query = { from: iso(Math.max(fromMs, 0)), to: iso(toMs), points };
-  return new Map(await Promise.all(paths.map(async (path) => [path, await get(`trend/${encodeURIComponent(path)}`, query)])));
+  return new Map(
+    await Promise.all(paths.map(async (path) => [path, await get(`trend/${encodeURIComponent(path)}`, query)])),
+  );
 }
 
 export const write = (path, value) => request("PUT", `tags/${encodeURIComponent(path)}`, { body: { value } });

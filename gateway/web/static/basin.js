@@ -6,7 +6,16 @@ import { withUnit } from "./format.js";
 import { declared, live, nameOf, pathsOf, qualityOf, valueOf } from "./store.js";
 import { reading } from "./values.js";
 
-const NEEDED = ["Level", "LevelSetpoint", "LevelLowLimit", "LevelHighLimit", "PumpFlow", "PumpFlowCommand", "MaxPumpFlow", "InflowEstimate"];
+const NEEDED = [
+  "Level",
+  "LevelSetpoint",
+  "LevelLowLimit",
+  "LevelHighLimit",
+  "PumpFlow",
+  "PumpFlowCommand",
+  "MaxPumpFlow",
+  "InflowEstimate",
+];
 const INFLOWS = ["InflowEstimate", "WashwaterFlow", "UpstreamFlow"];
 const [LEFT, RIGHT, TOP, FLOOR] = [70, 250, 12, 196];
 const LABEL_GAP = 15;
@@ -34,7 +43,9 @@ function vessel(loop) {
   const box = { x: LEFT, width: RIGHT - LEFT };
   const water = svg("rect", { class: "water", ...box });
   const band = svg("rect", { class: "band", x: RIGHT, width: 11 });
-  const [surface, setpoint, ...limits] = ["surface", "setpoint", "limit", "limit"].map((name) => svg("line", { class: name, ...across }));
+  const [surface, setpoint, ...limits] = ["surface", "setpoint", "limit", "limit"].map((name) =>
+    svg("line", { class: name, ...across }),
+  );
   const labels = [0, 1, 2].map(() => svg("text", { x: RIGHT + 17, dy: 4 }));
   const [rim, floor] = [TOP + 10, FLOOR].map((y) => svg("text", { x: LEFT - 7, y, "text-anchor": "end" }));
   const unknown = svg("text", { class: "unknown", x: (LEFT + RIGHT) / 2, y: TOP + 26, "text-anchor": "middle" });
@@ -56,30 +67,46 @@ function vessel(loop) {
     const level = quality === "bad" ? null : measured;
     const [bottom, top] = extent(tag.range, low, high, level ?? low, target ?? low);
     const y = (value) => FLOOR - (FLOOR - TOP) * Math.min(1, Math.max(0, (value - bottom) / (top - bottom)));
-    const place = (part, attributes) => Object.entries(attributes).forEach(([name, value]) => setAttribute(part, name, value.toFixed(1)));
+    const place = (part, attributes) =>
+      Object.entries(attributes).forEach(([name, value]) => setAttribute(part, name, value.toFixed(1)));
     setAttribute(node, "data-quality", quality);
     // A basin whose level is not known must not look empty.
     setText(unknown, level === null ? "Level unknown" : "");
     setAttribute(surface, "visibility", level === null && "hidden");
     place(water, { y: y(level ?? top), height: FLOOR - y(level ?? top) });
     place(band, { y: y(high), height: Math.max(0, y(low) - y(high)) });
-    for (const [line, value] of [[surface, level], [setpoint, target], [limits[0], low], [limits[1], high]]) {
+    for (const [line, value] of [
+      [surface, level],
+      [setpoint, target],
+      [limits[0], low],
+      [limits[1], high],
+    ]) {
       place(line, { y1: y(value), y2: y(value) });
     }
     setText(rim, withUnit(tag, top));
     setText(floor, withUnit(tag, bottom));
     // From the bottom up, each label keeps clear of the pump and of the one below it.
     let below = 164 + LABEL_GAP;
-    [["Low", low], ["Setpoint", target], ["High", high]].sort((a, b) => a[1] - b[1]).forEach(([name, value], i) => {
-      below = Math.min(Math.max(y(value), TOP + (2 - i) * LABEL_GAP), below - LABEL_GAP);
-      place(labels[i], { y: below });
-      setText(labels[i], `${name} ${withUnit(tag, value)}`);
-    });
+    [
+      ["Low", low],
+      ["Setpoint", target],
+      ["High", high],
+    ]
+      .sort((a, b) => a[1] - b[1])
+      .forEach(([name, value], i) => {
+        below = Math.min(Math.max(y(value), TOP + (2 - i) * LABEL_GAP), below - LABEL_GAP);
+        place(labels[i], { y: below });
+        setText(labels[i], `${name} ${withUnit(tag, value)}`);
+      });
   });
 }
 
 export function basinDrawing(loop) {
-  const readings = (names) => names.map((name) => `${loop}.${name}`).filter(declared).map((path) => reading(path));
+  const readings = (names) =>
+    names
+      .map((name) => `${loop}.${name}`)
+      .filter(declared)
+      .map((path) => reading(path));
   const rest = pathsOf(loop, (tag) => tag.section === "process" && tag.type !== "array").filter(
     (path) => ![...NEEDED, ...INFLOWS].includes(nameOf(path)),
   );

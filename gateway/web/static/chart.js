@@ -1,7 +1,7 @@
 // Panels stacked on one time axis, drawn by Plotly.
 
 import { el } from "./dom.js";
-import { decimals, localStamp, unitOf, words } from "./format.js";
+import { decimals, localStamp, parseStamp, unitOf, words } from "./format.js";
 
 // Muted, since strong colour is for alarms, and each with its own dash.
 const PENS = [
@@ -21,7 +21,11 @@ let plotly = null;
 /** Plotly is large, so the rest of a page does not wait for it. */
 function loadPlotly() {
   return (plotly ??= new Promise((resolve) => {
-    const onerror = () => resolve((plotly = null));
+    const onerror = ({ target }) => {
+      target.remove();
+      plotly = null; // the next drawing tries again
+      resolve(null);
+    };
     document.head.append(el("script", { src: "static/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
   }));
 }
@@ -43,7 +47,9 @@ const statesOf = (tag) => (tag.type === "flag" ? ["No", "Yes"] : tag.states.map(
 function trace({ name, tag, points, line, ahead }) {
   const states = statesOf(tag);
   // A line needs two points, so a sample between two gaps gets a dot.
-  const alone = points.map(([, value], i) => value !== null && points[i - 1]?.[1] == null && points[i + 1]?.[1] == null);
+  const alone = points.map(
+    ([, value], i) => value !== null && points[i - 1]?.[1] == null && points[i + 1]?.[1] == null,
+  );
   const format = tag.section === "process" ? `.${decimals(tag)}f` : ".5~r";
   return {
     name,
@@ -64,7 +70,11 @@ function envelope({ points, line }) {
     if (point[1] === null) runs.push([]);
     else runs.at(-1).push(point);
   }
-  const outline = runs.flatMap((run) => [...run.map(([ms, , low]) => [ms, low]), ...run.reverse().map(([ms, , , high]) => [ms, high]), []]);
+  const outline = runs.flatMap((run) => [
+    ...run.map(([ms, , low]) => [ms, low]),
+    ...run.reverse().map(([ms, , , high]) => [ms, high]),
+    [],
+  ]);
   return {
     x: outline.map(([ms]) => (ms === undefined ? null : localStamp(ms))),
     y: outline.map(([, value]) => value ?? null),
@@ -82,7 +92,14 @@ function yAxis({ lines, range }) {
   const scale = states.length
     ? { tickvals: [...states.keys()], ticktext: states, range: [-0.5, states.length - 0.5] }
     : { range, autorange: !range, exponentformat: "none", nticks: 7, ticklabelstandoff: 4 };
-  return { ...scale, title: { text: unitOf(tag), standoff: 6 }, fixedrange: true, zeroline: false, gridcolor: GRID, automargin: true };
+  return {
+    ...scale,
+    title: { text: unitOf(tag), standoff: 6 },
+    fixedrange: true,
+    zeroline: false,
+    gridcolor: GRID,
+    automargin: true,
+  };
 }
 
 function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
@@ -113,19 +130,53 @@ function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
     const n = index ? index + 1 : "";
     const top = 1 - index / panels.length - LEGEND_PX / (heightPx - layout.margin.b);
     layout[`yaxis${n}`] = { ...yAxis(panel), domain: [1 - (index + 1) / panels.length, top] };
-    layout[`legend${n}`] = { orientation: "h", x: 0, y: top, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", itemclick: false, itemdoubleclick: false };
+    layout[`legend${n}`] = {
+      orientation: "h",
+      x: 0,
+      y: top,
+      yanchor: "bottom",
+      bgcolor: "rgba(0,0,0,0)",
+      itemclick: false,
+      itemdoubleclick: false,
+    };
     const area = { type: "rect", layer: "below", line: { width: 0 }, xref: "paper", x0: 0, x1: 1, yref: `y${n}` };
     if (panel.band) {
       const legend = { name: "Band", showlegend: true, legend: `legend${n}` };
-      layout.shapes.push({ ...area, y0: panel.band[0], y1: panel.band[1], fillcolor: "rgba(27,31,35,0.08)", ...legend });
+      layout.shapes.push({
+        ...area,
+        y0: panel.band[0],
+        y1: panel.band[1],
+        fillcolor: "rgba(27,31,35,0.08)",
+        ...legend,
+      });
     }
     if (nowMs) {
       const now = localStamp(nowMs);
-      layout.shapes.push({ type: "line", x0: now, x1: now, yref: `y${n} domain`, y0: 0, y1: 1, line: { width: 1, color: "#1b1f23" } });
-      layout.annotations[0] ??= { text: "now", x: now, yref: "y domain", y: 1, xanchor: "left", yanchor: "top", showarrow: false };
+      layout.shapes.push({
+        type: "line",
+        x0: now,
+        x1: now,
+        yref: `y${n} domain`,
+        y0: 0,
+        y1: 1,
+        line: { width: 1, color: "#1b1f23" },
+      });
+      layout.annotations[0] ??= {
+        text: "now",
+        x: now,
+        yref: "y domain",
+        y: 1,
+        xanchor: "left",
+        yanchor: "top",
+        showarrow: false,
+      };
     }
     const spread = panel.lines.filter(({ points }) => points.some(([, , low, high]) => low < high));
-    return [...spread.map(envelope), ...panel.lines.map(trace)].map((drawn) => ({ ...drawn, yaxis: `y${n}`, legend: `legend${n}` }));
+    return [...spread.map(envelope), ...panel.lines.map(trace)].map((drawn) => ({
+      ...drawn,
+      yaxis: `y${n}`,
+      legend: `legend${n}`,
+    }));
   });
   return { data, layout, config: CONFIG };
 }
@@ -148,7 +199,7 @@ export function chart(label, onZoom) {
     const { data, layout, config } = figure({ ...view, zoomable: Boolean(onZoom) }, node.clientHeight);
     await library.react(plot, data, { ...layout, width: node.clientWidth, height: node.clientHeight }, config);
     if (fresh && onZoom) {
-      plot.on("plotly_relayout", () => onZoom(...plot.layout.xaxis.range.map((stamp) => Date.parse(stamp.replace(/^(\S+)$/, "$1 00:00")))));
+      plot.on("plotly_relayout", () => onZoom(...plot.layout.xaxis.range.map(parseStamp)));
     }
   }
 

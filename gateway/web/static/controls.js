@@ -26,7 +26,10 @@ async function send(path, value) {
 function editor(tag, value) {
   if (tag.type === "enum" || tag.type === "flag") {
     const values = tag.type === "flag" ? [false, true] : [...tag.states.keys()];
-    const control = select(values.map((choice) => [choice, text(tag, choice)]), value);
+    const control = select(
+      values.map((choice) => [choice, text(tag, choice)]),
+      value,
+    );
     return [control, () => values[control.selectedIndex]];
   }
   if (tag.type === "text") {
@@ -55,7 +58,10 @@ function askForValue(path) {
 export function changeButton(path) {
   const tag = declared(path);
   if (!tag.button) {
-    return guarded(button("Change", () => askForValue(path), { "aria-label": `Change ${words(path)}` }), tag.writer);
+    return guarded(
+      button("Change", () => askForValue(path), { "aria-label": `Change ${words(path)}` }),
+      tag.writer,
+    );
   }
   const act = async () => {
     await write(path, true);
@@ -72,7 +78,15 @@ export function stateButtons(path) {
     const question = () =>
       ask({
         title: titleOf(path),
-        content: el("p", {}, "Switch from ", el("b", {}, text(tag, valueOf(path))), " to ", el("b", {}, text(tag, value)), "?"),
+        content: el(
+          "p",
+          {},
+          "Switch from ",
+          el("b", {}, text(tag, valueOf(path))),
+          " to ",
+          el("b", {}, text(tag, value)),
+          "?",
+        ),
         act: () => send(path, value),
       });
     const node = guarded(button(text(tag, value), question), tag.writer);

@@ -31,24 +31,41 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-export const button = (text, onclick, attributes = {}) => el("button", { type: "button", onclick, ...attributes }, text);
+export const button = (text, onclick, attributes = {}) =>
+  el("button", { type: "button", onclick, ...attributes }, text);
 
-export const panel = (title, ...children) => el("section.panel", { "aria-label": title }, el("h2", {}, title), ...children);
+export const panel = (title, ...children) =>
+  el("section.panel", { "aria-label": title }, el("h2", {}, title), ...children);
 
 export const field = (text, control) => el("label.field", {}, el("span", {}, text), control);
 
 /** `options` is a list of [value, text]. */
 export function select(options, chosen, attributes = {}) {
-  const items = options.map(([value, text]) => el("option", { value: String(value), selected: value === chosen }, text));
+  const items = options.map(([value, text]) =>
+    el("option", { value: String(value), selected: value === chosen }, text),
+  );
   return el("select", attributes, items);
 }
 
 export function table(headings, body) {
-  const head = el("thead", {}, el("tr", {}, headings.map((text) => el("th", { scope: "col" }, text))));
+  const head = el(
+    "thead",
+    {},
+    el(
+      "tr",
+      {},
+      headings.map((text) => el("th", { scope: "col" }, text)),
+    ),
+  );
   return el("div.scrolls", {}, el("table", {}, head, body));
 }
 
-export const row = (...cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell)));
+export const row = (...cells) =>
+  el(
+    "tr",
+    {},
+    cells.map((cell) => el("td", {}, cell)),
+  );
 
 let noticeTimer;
 

@@ -23,7 +23,9 @@ function flagged(node, abnormal) {
 export function modeAndStatus(loop) {
   const differs = () => valueOf(`${loop}.ActualMode`) !== valueOf(`${loop}.Mode`);
   const abnormal = () => (statusOf(loop) ?? "Normal") !== "Normal";
-  const reason = live(el("p.reason", { "aria-live": "polite" }), (node) => setText(node, valueOf(`${loop}.StatusReason`) ?? ""));
+  const reason = live(el("p.reason", { "aria-live": "polite" }), (node) =>
+    setText(node, valueOf(`${loop}.StatusReason`) ?? ""),
+  );
   return [
     reading(`${loop}.Mode`, "Requested mode"),
     flagged(reading(`${loop}.ActualMode`), differs),

@@ -4,7 +4,10 @@ const ACRONYMS = /^(Gpc|Lq|Mpc|Pi|Plc|Toc)$/;
 
 /** "Basin.Alarms.LevelHighHigh" gives "Level high high". A name that is not in CamelCase stays as it is. */
 export function words(path) {
-  const parts = path.slice(path.lastIndexOf(".") + 1).replace(/\p{Ll}(?=[\p{Lu}\d])|\d(?=\p{Lu})/gu, "$& ").split(" ");
+  const parts = path
+    .slice(path.lastIndexOf(".") + 1)
+    .replace(/\p{Ll}(?=[\p{Lu}\d])|\d(?=\p{Lu})/gu, "$& ")
+    .split(" ");
   const cased = (part, i) => (i && /^\p{Lu}\p{Ll}+$/u.test(part) ? part.toLowerCase() : part);
   return parts.map((part, i) => (ACRONYMS.test(part) ? part.toUpperCase() : cased(part, i))).join(" ");
 }
@@ -51,12 +54,23 @@ export function localStamp(ms) {
   return new Date(shifted).toISOString().slice(0, 23).replace("T", " ");
 }
 
+/** The reverse. Plotly leaves out a time of midnight, and a bare date would be read as UTC. */
+export function parseStamp(stamp) {
+  const [date, time = "00:00"] = stamp.split(" ");
+  return Date.parse(`${date}T${time}`);
+}
+
 export const dateTime = (ms) => localStamp(ms).slice(0, 19);
 export const clock = (ms) => localStamp(ms).slice(11, 19);
 export const iso = (ms) => new Date(ms).toISOString();
 
 export function duration(seconds) {
-  const units = [[172800, 86400, "d"], [3600, 3600, "h"], [60, 60, "min"], [0, 1, "s"]];
+  const units = [
+    [172800, 86400, "d"],
+    [3600, 3600, "h"],
+    [60, 60, "min"],
+    [0, 1, "s"],
+  ];
   const [, size, unit] = units.find(([from]) => Math.abs(seconds) >= from);
   return `${significant(seconds / size, 3)} ${unit}`;
 }

@@ -9,15 +9,19 @@ import { declared, groupOf, nowMs, state } from "./store.js";
 const MAX_TAGS = 12;
 const POINTS = 1000;
 const MIN_SPAN_MS = 2000;
+const LATEST_MS = Date.UTC(9999, 0);
 const SPANS_S = [300, 3600, 8 * 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400];
+const SECTIONS = ["process", "operation", "scores", "tuning", "diagnostics"];
 const EXPORTS = [[0, "Every sample"], ...[60, 900, 3600].map((seconds) => [seconds, `${duration(seconds)} averages`])];
 
 const drawable = (path) => declared(path)?.stored && ["analog", "count", "enum", "flag"].includes(declared(path).type);
 
 /** A filter and a list of check boxes that edit `chosen`. */
 function picker(chosen, onChange) {
-  const paths = Object.keys(state.plant.tags).filter((path) => drawable(path) && declared(path).section !== "alarms");
-  const rank = (path) => ["process", "operation", "scores", "tuning"].indexOf(declared(path).section) >>> 0; // the rest last
+  const paths = Object.keys(state.plant.tags).filter(
+    (path) => drawable(path) && SECTIONS.includes(declared(path).section),
+  );
+  const rank = (path) => SECTIONS.indexOf(declared(path).section);
   const item = (path) => {
     const onchange = ({ target }) => {
       if (target.checked) chosen.add(path);
@@ -25,7 +29,13 @@ function picker(chosen, onChange) {
       onChange();
     };
     const box = el("input", { type: "checkbox", value: path, checked: chosen.has(path), onchange });
-    return el("label", { title: declared(path).description }, box, words(path), el("span.unit", {}, unitOf(declared(path))));
+    return el(
+      "label",
+      { title: declared(path).description },
+      box,
+      words(path),
+      el("span.unit", {}, unitOf(declared(path))),
+    );
   };
   const sections = [...new Set(paths.map(groupOf))].map((group) => {
     const own = paths.filter((path) => groupOf(path) === group).sort((a, b) => rank(a) - rank(b));
@@ -34,7 +44,8 @@ function picker(chosen, onChange) {
   const oninput = ({ target }) => {
     const wanted = target.value.toLowerCase().replace(/\s/g, "");
     for (const section of sections) {
-      for (const box of section.querySelectorAll("input")) box.parentNode.hidden = !box.value.toLowerCase().includes(wanted);
+      for (const box of section.querySelectorAll("input"))
+        box.parentNode.hidden = !box.value.toLowerCase().includes(wanted);
       section.hidden = !section.querySelector("label:not([hidden])");
     }
   };
@@ -54,7 +65,12 @@ function initialView() {
 }
 
 function panelsOf(lines) {
-  const line = (path, index) => ({ name: `${groupOf(path)}: ${words(path)}`, tag: declared(path), points: lines.get(path), line: pen(index) });
+  const line = (path, index) => ({
+    name: `${groupOf(path)}: ${words(path)}`,
+    tag: declared(path),
+    points: lines.get(path),
+    line: pen(index),
+  });
   return byUnit([...lines.keys()], declared).map((group) => ({ lines: group.map(line) }));
 }
 
@@ -74,8 +90,17 @@ export function historyPage() {
   async function load() {
     if (spanS) [fromMs, toMs] = [nowMs() - spanS * 1000, nowMs() + 1000];
     [span.value, from.value, to.value] = [spanS, dateTime(fromMs), dateTime(toMs)];
-    const range = spanS ? [["last", spanS]] : [["from", iso(fromMs)], ["to", iso(toMs)]];
-    history.replaceState(null, "", `#/history?${new URLSearchParams([...[...chosen].map((path) => ["tag", path]), ...range])}`);
+    const range = spanS
+      ? [["last", spanS]]
+      : [
+          ["from", iso(fromMs)],
+          ["to", iso(toMs)],
+        ];
+    history.replaceState(
+      null,
+      "",
+      `#/history?${new URLSearchParams([...[...chosen].map((path) => ["tag", path]), ...range])}`,
+    );
     const mine = (latest = {});
     refusal.textContent = "";
     plot.hidden = chosen.size === 0 || chosen.size > MAX_TAGS;
@@ -85,16 +110,24 @@ export function historyPage() {
       const lines = await trends([...chosen], fromMs, toMs, POINTS);
       if (latest !== mine) return;
       const any = [...lines.values()].flat().some(([, value]) => value !== null);
-      note.textContent = any ? "Drag across the chart to zoom in. Times are this computer's local time." : "Nothing was recorded in this range.";
+      note.textContent = any
+        ? "Drag across the chart to zoom in. Times are this computer's local time."
+        : "Nothing was recorded in this range.";
       draw({ panels: panelsOf(lines), fromMs, toMs });
     } catch (error) {
-      if (latest === mine) [refusal.textContent, note.textContent, plot.hidden] = [error.message, "", true];
+      if (latest !== mine) return;
+      refusal.textContent = error.message;
+      note.textContent = "";
+      plot.hidden = true; // or it would show the last range under the new one's times
     }
   }
 
   function show(startMs, endMs) {
-    if (!(startMs < endMs)) return (refusal.textContent = "The range must start before it ends.");
-    [spanS, fromMs, toMs] = ["", Math.max(startMs, 0), Math.max(endMs, startMs + MIN_SPAN_MS)];
+    if (!(startMs < endMs)) {
+      refusal.textContent = "The range must start before it ends.";
+      return;
+    }
+    [spanS, fromMs, toMs] = ["", Math.max(startMs, 0), Math.min(Math.max(endMs, startMs + MIN_SPAN_MS), LATEST_MS)];
     load();
   }
 
@@ -104,7 +137,9 @@ export function historyPage() {
       // Averages begin at round times.
       const stepMs = Number(every.value) * 1000;
       const rows = stepMs ? { from: iso(fromMs - (fromMs % stepMs)), every: `${every.value}s` } : { from: iso(fromMs) };
-      const response = await request("GET", "history", { query: { tag: [...chosen], ...rows, to: iso(toMs), format: "csv" } });
+      const response = await request("GET", "history", {
+        query: { tag: [...chosen], ...rows, to: iso(toMs), format: "csv" },
+      });
       save(await response.blob(), `history-${dateTime(fromMs).slice(0, 10)}.csv`);
     } catch (error) {
       refusal.textContent = error.message;
@@ -115,8 +150,12 @@ export function historyPage() {
     spanS = Number(span.value) || "";
     load();
   };
-  const span = select([...SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]), ["", "As set"]], spanS, { onchange: onSpan });
-  const [from, to] = [0, 1].map(() => el("input", { type: "datetime-local", step: 1, required: true, oninput: () => (span.value = "") }));
+  const span = select([...SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]), ["", "As set"]], spanS, {
+    onchange: onSpan,
+  });
+  const [from, to] = [0, 1].map(() =>
+    el("input", { type: "datetime-local", step: 1, required: true, oninput: () => (span.value = "") }),
+  );
   const onsubmit = (event) => {
     event.preventDefault();
     if (span.value) load();
@@ -124,12 +163,30 @@ export function historyPage() {
   };
   const every = select(EXPORTS, 0, { "aria-label": "What to export" });
   const moves = { "◀ Earlier": [-0.5, -0.5], "Zoom in": [0.25, -0.25], "Zoom out": [-0.5, 0.5], "Later ▶": [0.5, 0.5] };
-  const move = ([text, [start, end]]) => button(text, () => show(fromMs + start * (toMs - fromMs), toMs + end * (toMs - fromMs)));
-  const range = el("form.toolbar", { onsubmit }, field("Range", span), field("From", from), field("To", to), el("button", {}, "Show"));
-  const tools = el("div.heading", {}, el("span.buttons", {}, Object.entries(moves).map(move)), el("div.buttons", {}, every, button("Export CSV", exportCsv)));
+  const move = ([text, [start, end]]) =>
+    button(text, () => show(fromMs + start * (toMs - fromMs), toMs + end * (toMs - fromMs)));
+  const range = el(
+    "form.toolbar",
+    { onsubmit },
+    field("Range", span),
+    field("From", from),
+    field("To", to),
+    el("button", {}, "Show"),
+  );
+  const tools = el(
+    "div.heading",
+    {},
+    el("span.buttons", {}, Object.entries(moves).map(move)),
+    el("div.buttons", {}, every, button("Export CSV", exportCsv)),
+  );
   load();
   return [
     el("div.heading", {}, el("h1", {}, "History")),
-    el("div.history", {}, picker(chosen, load), el("section.panel", { "aria-label": "Chart" }, range, refusal, plot, note, tools)),
+    el(
+      "div.history",
+      {},
+      picker(chosen, load),
+      el("section.panel", { "aria-label": "Chart" }, range, refusal, plot, note, tools),
+    ),
   ];
 }

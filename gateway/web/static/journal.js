@@ -18,7 +18,12 @@ function journal(title, kind, headings, cells) {
   const empty = el("p.note", { hidden: true }, "Nothing has been recorded.");
   const older = button("Show older", () => load({ to: afterOldest() }), { hidden: true });
   const until = el("input", { type: "date", onchange: restart });
-  const filter = el("input", { type: "search", placeholder: "Filter these rows", "aria-label": "Filter these rows", oninput: sift });
+  const filter = el("input", {
+    type: "search",
+    placeholder: "Filter these rows",
+    "aria-label": "Filter these rows",
+    oninput: sift,
+  });
   let epoch = null;
 
   function sift() {
@@ -66,7 +71,10 @@ function journal(title, kind, headings, cells) {
   }
 
   const tools = el("div.toolbar", {}, filter, el("label", {}, "Up to ", until));
-  return live(panel(title, tools, refusal, el("div.journal", {}, table(headings, body)), empty, el("div", {}, older)), follow);
+  return live(
+    panel(title, tools, refusal, el("div.journal", {}, table(headings, body)), empty, el("div", {}, older)),
+    follow,
+  );
 }
 
 export function alarmJournal() {
@@ -75,7 +83,10 @@ export function alarmJournal() {
     `${groupOf(event.source)}: ${words(event.source)}`,
     capital(event.action),
     event.user,
-    [event.action === "raised" && event.message, ["acknowledged", "commented", "shelved"].includes(event.action) && comment(event)],
+    [
+      event.action === "raised" && event.message,
+      ["acknowledged", "commented", "shelved"].includes(event.action) && comment(event),
+    ],
   ]);
 }
 

@@ -30,7 +30,13 @@ export function loginPage() {
     logIn().catch((error) => (refusal.textContent = error.message));
   };
   const form = el("form", { onsubmit }, fields, refusal, el("button.primary", { type: "submit" }, "Log in"));
-  const hint = el("p.note", {}, "Accounts are made on the gateway's computer, with ", el("code", {}, "headworks user add"), ".");
+  const hint = el(
+    "p.note",
+    {},
+    "Accounts are made on the gateway's computer, with ",
+    el("code", {}, "headworks user add"),
+    ".",
+  );
   queueMicrotask(() => form.querySelector("input").focus());
   return el("div.login", {}, panel("Log in", form, hint));
 }

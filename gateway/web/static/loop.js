@@ -25,21 +25,35 @@ export function pretence(loop) {
 function simulationPanel(loop) {
   const upset = (path) => {
     const { description, writer } = declared(path);
-    const start = () => write(path, true).then(() => notify(`Started: ${description}`), (error) => notify(error.message));
+    const start = () =>
+      write(path, true).then(
+        () => notify(`Started: ${description}`),
+        (error) => notify(error.message),
+      );
     return el("div.upset", {}, guarded(button(words(path), start), writer), el("span.note", {}, description));
   };
   const paths = inSection(loop, "simulation");
-  return paths.length > 0 && panel("Upset the simulation", paths.map((path) => (declared(path).button ? upset : setting)(path)));
+  return (
+    paths.length > 0 &&
+    panel(
+      "Upset the simulation",
+      paths.map((path) => (declared(path).button ? upset : setting)(path)),
+    )
+  );
 }
 
 function measurements(loop) {
-  const line = (path) => (declared(path).range && !declared(path).writer ? reading(path, undefined, gauge(path)) : setting(path));
+  const line = (path) =>
+    declared(path).range && !declared(path).writer ? reading(path, undefined, gauge(path)) : setting(path);
   return el("div.columns", {}, inSection(loop, "process").sort().map(line));
 }
 
 /** The measurements with their setpoints. A command only shadows its measurement, so it is left out. */
 function trended(loop) {
-  const measured = pathsOf(loop, (tag, name) => tag.section === "process" && tag.type === "analog" && !name.endsWith("Command"));
+  const measured = pathsOf(
+    loop,
+    (tag, name) => tag.section === "process" && tag.type === "analog" && !name.endsWith("Command"),
+  );
   return [...new Set(measured.flatMap((path) => [path, `${path}Setpoint`]))].filter(declared);
 }
 
@@ -47,7 +61,7 @@ function operateTab(loop) {
   const scores = inSection(loop, "scores");
   const process = isBasin(loop) ? basinDrawing(loop) : measurements(loop);
   const trend = isBasin(loop) ? basinTrend(loop) : { paths: trended(loop) };
-  const score = (path) => 
+  const score = (path) =>
     el("div.score", {}, reading(path, words(path.replace(/Today$/, ""))), el("p.note", {}, declared(path).description));
   const area = (name, content) => content && el(`div.area-${name}`, {}, content);
   return el(
@@ -66,15 +80,22 @@ export function tagTable(paths) {
   const writable = paths.some((path) => declared(path).writer);
   const rows = paths.map((path) => {
     const tag = declared(path);
-    const change = writable ? [tag.writer && tag.range && el("span.limits", {}, limits(tag)), tag.writer && changeButton(path)] : [];
+    const change = writable
+      ? [tag.writer && tag.range && el("span.limits", {}, limits(tag)), tag.writer && changeButton(path)]
+      : [];
     return row(el("b", { title: path }, words(path)), !tag.button && liveValue(path), tag.description, ...change);
   });
-  return el("div.tag-table", {}, table(["Name", "Value", "Meaning", ...(writable ? ["Limits", "Action"] : [])], el("tbody", {}, rows)));
+  return el(
+    "div.tag-table",
+    {},
+    table(["Name", "Value", "Meaning", ...(writable ? ["Limits", "Action"] : [])], el("tbody", {}, rows)),
+  );
 }
 
 function tuningTab(loop) {
   const paths = inSection(loop, "tuning");
-  const advice = () => (hasRole("engineer") ? "A change acts at once, and is kept across a restart." : "Changes need the role engineer.");
+  const advice = () =>
+    hasRole("engineer") ? "A change acts at once, and is kept across a restart." : "Changes need the role engineer.";
   if (!paths.length) return panel("Tuning", el("p.note", {}, "This loop has nothing to tune."));
   return panel("Tuning", keyed(el("p.note"), advice, advice), tagTable(paths));
 }

@@ -39,7 +39,14 @@ function menu() {
   const listed = loops().length <= MAX_LOOPS_IN_MENU ? loops() : [loop].filter(Boolean);
   return [
     loops().length !== 1 && link("#/overview", page === "overview", "Overview"),
-    ...listed.map((name) => link(`#/loop/${name}`, name === loop, name, liveMark(({ alarm }) => alarm.startsWith(`${name}.`)))),
+    ...listed.map((name) =>
+      link(
+        `#/loop/${name}`,
+        name === loop,
+        name,
+        liveMark(({ alarm }) => alarm.startsWith(`${name}.`)),
+      ),
+    ),
     ...Object.keys(PAGES).map((name) => link(`#/${name}`, name === page, capital(name))),
   ];
 }
@@ -90,7 +97,11 @@ document.querySelector("header").append(
     keyed(el("div.user"), () => state.session, userControls),
   ),
   lostBanner(),
-  keyed(el("div"), () => Boolean(state.plant), () => state.plant && alarmBanner()),
+  keyed(
+    el("div"),
+    () => Boolean(state.plant),
+    () => state.plant && alarmBanner(),
+  ),
 );
 keyed(document.querySelector("main"), view, content);
 live(document.body, (body) => {

@@ -10,26 +10,50 @@ const VALUES_ON_A_CARD = 6;
 
 function card(loop) {
   const values = pathsOf(loop, (tag) => tag.section === "process" && tag.type === "analog").slice(0, VALUES_ON_A_CARD);
-  const title = el("h2", {}, el("a", { href: `#/loop/${loop}` }, loop), liveMark(({ alarm }) => groupOf(alarm) === loop));
+  const title = el(
+    "h2",
+    {},
+    el("a", { href: `#/loop/${loop}` }, loop),
+    liveMark(({ alarm }) => groupOf(alarm) === loop),
+  );
   return el(
     "section.panel.card",
     { "aria-label": loop },
     el("div.heading", {}, title, pretence(loop)),
     modeAndStatus(loop),
-    el("div.settings", {}, values.map((path) => reading(path))),
+    el(
+      "div.settings",
+      {},
+      values.map((path) => reading(path)),
+    ),
   );
 }
 
 export function overviewPage() {
-  return [el("div.heading", {}, el("h1", {}, "Overview")), el("div.cards", {}, Object.keys(state.plant.loops).map(card))];
+  return [
+    el("div.heading", {}, el("h1", {}, "Overview")),
+    el("div.cards", {}, Object.keys(state.plant.loops).map(card)),
+  ];
 }
 
 export function systemPage() {
   const { site, version } = state.plant;
-  const links = { "openapi.json": "OpenAPI description", "api/tags": "All tags", metrics: "Prometheus metrics", healthz: "Health" };
+  const links = {
+    "openapi.json": "OpenAPI description",
+    "api/tags": "All tags",
+    metrics: "Prometheus metrics",
+    healthz: "Health",
+  };
   return [
     el("div.heading", {}, el("h1", {}, "System"), el("span.note", {}, `Headworks ${version}, site ${site}`)),
     panel("Gateway", tagTable(pathsOf("Gateway", (tag) => tag.section !== "alarms"))),
-    panel("For scripts", el("p.links", {}, Object.entries(links).map(([href, text]) => el("a", { href }, text)))),
+    panel(
+      "For scripts",
+      el(
+        "p.links",
+        {},
+        Object.entries(links).map(([href, text]) => el("a", { href }, text)),
+      ),
+    ),
   ];
 }

@@ -39,7 +39,8 @@ class Recording {
     if (ms <= points.at(-1)?.[0]) return;
     // The newest point gives way to the next until it is far enough from the one before, which bounds their number.
     const [before, last] = points.slice(-2);
-    if (last && last[0] - before[0] < this.windowMs / POINTS && [before[1], last[1], value].every((v) => v !== null)) points.pop();
+    if (last && last[0] - before[0] < this.windowMs / POINTS && [before[1], last[1], value].every((v) => v !== null))
+      points.pop();
     points.push([ms, value]);
     while (points[1]?.[0] < ms - this.windowMs) points.shift();
   }
@@ -84,15 +85,25 @@ const measurementOf = (path) => path.match(/(.+)Setpoint$/)?.[1];
 
 function view(loop, { paths, band, cap }, recording, spanS, speed) {
   const toPlant = plantClock(loop, speed);
-  const plans = pathsOf(loop, (tag) => tag.continues).filter((path) => qualityOf(path) === "good" && valueOf(path)?.length);
+  const plans = pathsOf(loop, (tag) => tag.continues).filter(
+    (path) => qualityOf(path) === "good" && valueOf(path)?.length,
+  );
   const aheadS = (plans.length && valueOf(`${loop}.PlanTimes`)) || [];
   const plannedMs = toPlant(Math.max(...plans.map((path) => Date.parse(state.tags[path].time))));
   const now = toPlant(nowMs());
-  const [fromMs, toMs] = [now - spanS * 1000, now + Math.max(Math.min(aheadS.at(-1) ?? 0, 2 * spanS), spanS / 20) * 1000];
+  const [fromMs, toMs] = [
+    now - spanS * 1000,
+    now + Math.max(Math.min(aheadS.at(-1) ?? 0, 2 * spanS), spanS / 20) * 1000,
+  ];
 
   function lines(path, line) {
     const tag = declared(path);
-    const past = { name: words(path), tag, line, points: recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]) };
+    const past = {
+      name: words(path),
+      tag,
+      line,
+      points: recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]),
+    };
     if (tag.stepped && qualityOf(path) === "good") past.points.push([toMs, valueOf(path)]);
     const plan = plans.find((candidate) => declared(candidate).continues === nameOf(path));
     if (!plan) return [past];
@@ -103,16 +114,23 @@ function view(loop, { paths, band, cap }, recording, spanS, speed) {
   const panels = byUnit(paths, declared).map((group) => {
     const measured = group.filter((path) => !group.includes(measurementOf(path)));
     const penOf = (path) =>
-      measured.includes(path) ? pen(measured.indexOf(path)) : { ...penOf(measurementOf(path)), width: 1, dash: "9px,5px" };
+      measured.includes(path)
+        ? pen(measured.indexOf(path))
+        : { ...penOf(measurementOf(path)), width: 1, dash: "9px,5px" };
     const all = group.flatMap((path) => lines(path, penOf(path)));
     const tag = declared(group[0]);
     const limits = band && declared(band[0]).unit === tag.unit ? band.map(valueOf) : null;
     const valuesOf = ({ points, ahead }) => {
       const [least, most] = (ahead && tag.range) || [-Infinity, Infinity]; // a wild plan must not flatten what was measured
-      return points.filter(([ms, value]) => ms <= toMs && value !== null).map(([, value]) => Math.min(most, Math.max(least, value)));
+      return points
+        .filter(([ms, value]) => ms <= toMs && value !== null)
+        .map(([, value]) => Math.min(most, Math.max(least, value)));
     };
     // A cap is drawn once the flows come near it. Far above them, it would only flatten their lines.
-    const range = steadyRange([...all.filter((line) => line.tag !== declared(cap)).flatMap(valuesOf), ...(limits ?? [])], tag);
+    const range = steadyRange(
+      [...all.filter((line) => line.tag !== declared(cap)).flatMap(valuesOf), ...(limits ?? [])],
+      tag,
+    );
     const inView = (line) => line.tag !== declared(cap) || valuesOf(line).some((value) => value <= range[1]);
     return { lines: all.filter(inView), band: limits, range };
   });
@@ -149,7 +167,11 @@ export function trendPanel(loop, content) {
   };
   const spans = SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]);
   const choice = select(spans, chosenSpans.get(loop) ?? defaultSpan(loop), { "aria-label": "Time span", onchange });
-  const more = el("a", { href: `#/history?${new URLSearchParams(content.paths.map((path) => ["tag", path]))}` }, "Open in History");
+  const more = el(
+    "a",
+    { href: `#/history?${new URLSearchParams(content.paths.map((path) => ["tag", path]))}` },
+    "Open in History",
+  );
   const heading = el("div.heading", {}, el("h2", {}, "Trend"), note, more, choice);
   return live(el("section.panel", { "aria-label": "Trend" }, heading, node), update);
 }

@@ -22,7 +22,10 @@ export function alarmMark({ priority, acknowledged, active }) {
 /** The mark of the highest of the standing alarms that are `wanted`, while there is one. */
 export function liveMark(wanted) {
   const rank = (alarm) => PRIORITIES.indexOf(alarm.priority) + (alarm.active ? 0 : PRIORITIES.length);
-  const worst = () => standingAlarms().filter(wanted).sort((a, b) => rank(a) - rank(b))[0];
+  const worst = () =>
+    standingAlarms()
+      .filter(wanted)
+      .sort((a, b) => rank(a) - rank(b))[0];
   return keyed(el("span.marks"), worst, () => worst() && alarmMark(worst()));
 }
 
@@ -30,7 +33,14 @@ export function liveValue(path) {
   const tag = declared(path);
   const [shown, flag] = [el("span.shown"), el("span.quality")];
   const mark = liveMark((alarm) => alarm.watches === path);
-  const node = el("span.value", { "data-tag": path }, mark, flag, shown, unitOf(tag) && el("span.unit", {}, unitOf(tag)));
+  const node = el(
+    "span.value",
+    { "data-tag": path },
+    mark,
+    flag,
+    shown,
+    unitOf(tag) && el("span.unit", {}, unitOf(tag)),
+  );
   return live(node, () => {
     const quality = qualityOf(path);
     setAttribute(node, "data-quality", quality);
@@ -51,5 +61,11 @@ export function gauge(path) {
 
 /** One line of a list of values. */
 export function reading(path, label = words(path), ...more) {
-  return el("div.reading", { title: declared(path).description }, el("span.label", {}, label), liveValue(path), ...more);
+  return el(
+    "div.reading",
+    { title: declared(path).description },
+    el("span.label", {}, label),
+    liveValue(path),
+    ...more,
+  );
 }
