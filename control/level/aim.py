@@ -7,8 +7,9 @@ from headworks.control.level.design import Design, Mode, Tuning
 
 class Aim(NamedTuple):
     setpoint_m: float
-    low_m: float
-    high_m: float
+    setpoint_m3: float
+    low_m3: float
+    high_m3: float
     min_lps: float
     max_lps: float
     rate_lps_per_s: float
@@ -26,16 +27,17 @@ class Controller(Protocol):
         """The next command, before limits."""
 
 
-def aim_of(mode: int, design: Design, tuning: Tuning) -> Aim:
-    stiff = mode == Mode.STIFF
-    unhurried = mode not in (Mode.MANUAL, Mode.STIFF)
-    pumps_lps = design.capacity_lps if mode in (Mode.MANUAL, Mode.HIGH_LOAD) else design.max_lps
-    max_lps = min(pumps_lps, tuning.cap_lps)
-    return Aim(
-        setpoint_m=tuning.stiff_setpoint_m if stiff else tuning.setpoint_m,
-        low_m=0.8 * tuning.stiff_setpoint_m + 0.2 * design.protection_m if stiff else tuning.low_m,
-        high_m=max(design.flushing_high_m, tuning.high_m) if mode == Mode.FLUSHING else tuning.high_m,
-        min_lps=0.0 if mode == Mode.MANUAL else min(design.min_lps, max_lps),
-        max_lps=max_lps,
-        rate_lps_per_s=min(design.ramp_lps_per_min, tuning.rate_limit_lps_per_min if unhurried else float("inf")) / 60,
-    )
+def aim_of(design: Design, tuning: Tuning) -> Aim:
+    mode, setpoint_m, low_m, high_m = tuning.mode, tuning.setpoint_m, tuning.low_m, tuning.high_m
+    if mode == Mode.STIFF:
+        setpoint_m = tuning.stiff_setpoint_m
+        low_m = setpoint_m - 0.2 * (setpoint_m - design.protection_m)
+    if mode == Mode.FLUSHING:
+        high_m = max(design.flushing_high_m, high_m)
+    rate_lps_per_min = design.ramp_lps_per_min
+    if mode not in (Mode.MANUAL, Mode.STIFF):
+        rate_lps_per_min = min(rate_lps_per_min, tuning.rate_limit_lps_per_min)
+    max_lps = min(design.capacity_lps if mode in (Mode.MANUAL, Mode.HIGH_LOAD) else design.max_lps, tuning.cap_lps)
+    min_lps = 0.0 if mode == Mode.MANUAL else min(design.min_lps, max_lps)
+    volume = design.basin.volume
+    return Aim(setpoint_m, volume(setpoint_m), volume(low_m), volume(high_m), min_lps, max_lps, rate_lps_per_min / 60)

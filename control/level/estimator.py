@@ -5,10 +5,10 @@ from filterpy.kalman import ExtendedKalmanFilter
 
 from headworks.control.level.design import Design
 
-_CORRECTIONS = 4
+_CORRECTIONS = 3
 """Per time constant. Correcting more often costs time and tells no more than the mean of the levels in between."""
 _SURPRISE = 5.0
-"""In standard deviations of the level's noise."""
+"""A level that is this many times its noise from the prediction is acted on at once."""
 
 
 class Estimator:
@@ -28,6 +28,7 @@ class Estimator:
         self._ekf = ExtendedKalmanFilter(dim_x=2, dim_z=1)
         self._ekf.B = np.zeros(2)
         self._scans = self._levels = 0
+        self._surprise_m3 = 0.0
         self._known_lps = self._missed_m3 = 0.0
         self.volume_m3 = self.inflow_lps = 0.0
 
@@ -39,17 +40,16 @@ class Estimator:
         settled_lps2 = self._drift_lps2 * design.estimator_s / design.scan_s
         self._ekf.P = np.diag([(self._area_m2 * design.noise_m) ** 2, 10 * settled_lps2])
 
-    def step(self, known_lps: float, level_m: float | None) -> None:
-        """Advance one scan in which ``known_lps`` came in, net of pumping. Without a level, only predict."""
-        design = self._design
-        self.volume_m3 += (self.inflow_lps + known_lps) * design.scan_s / 1000
+    def step(self, known_lps: float, measured_m3: float | None) -> None:
+        """Advance one scan in which ``known_lps`` came in, net of pumping. Without a measurement, only predict."""
+        self.volume_m3 += (self.inflow_lps + known_lps) * self._design.scan_s / 1000
         self._known_lps += known_lps
         self._scans += 1
         surprised = False
-        if level_m is not None:
-            self._missed_m3 += design.basin.volume(level_m) - self.volume_m3
+        if measured_m3 is not None:
+            self._missed_m3 += measured_m3 - self.volume_m3
             self._levels += 1
-            surprised = abs(level_m - design.basin.level(self.volume_m3)) > _SURPRISE * design.noise_m
+            surprised = abs(measured_m3 - self.volume_m3) > self._surprise_m3
         if surprised or self._scans >= self._batch:
             self._correct()
 
@@ -64,6 +64,7 @@ class Estimator:
             # abruptly. The tangent does not.
             missed_m3, expected_m = self._missed_m3 / self._levels, basin.level(self.volume_m3)
             area_m2 = max(basin.mean_area(expected_m, basin.level(self.volume_m3 + missed_m3)), self._area_m2 / 100)
+            self._surprise_m3 = _SURPRISE * self._design.noise_m * area_m2
             age_s = (scans - 1) / 2 * self._design.scan_s
             slope = np.array([[1.0, -age_s / 1000]]) / area_m2
             variance = np.array([[self._design.noise_m**2 / self._levels]])

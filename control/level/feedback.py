@@ -31,7 +31,7 @@ class LevelPi:
 
     def start(self, tuning: Tuning, aim: Aim, command_lps: float) -> None:
         self._pi = Pi(Gains(tuning.pi_gain, tuning.pi_integral_s))
-        self._level.value = self._design.basin.level(self._observer.estimator.volume_m3)
+        self._level.value = self._observer.smooth_level_m
         self._setpoint_m = aim.setpoint_m
 
     def step(self, command_lps: float) -> float:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from headworks.control.level.design import Design
-from headworks.control.level.history import DAY, SLOT_S, History, local_slot
+from headworks.control.level.history import DAY, KEPT, SLOT_S, History, local_slot, window_means
 from headworks.control.level.pattern import Pattern, learn_pattern
 from headworks.control.level.persistence import LEADS, RECENT, Persistence
 from headworks.control.qp import Array
 
-_RELEARN_SLOTS = 12
+_RELEARN_SLOTS = 24
 _AHEAD = 3 * DAY + 2
 """The longest horizon after the longest pump delay."""
 _EDGES_S = SLOT_S * np.arange(_AHEAD + 1.0)
@@ -25,6 +25,7 @@ class Forecast:
 
     def __init__(self, design: Design) -> None:
         self._zone = design.zone
+        self._storm_lps = 0.9 * design.max_lps
         self._behind_s = 2**0.5 * design.estimator_s
         self._lag = round((design.upstream_lead_s + self._behind_s) / SLOT_S)
         self._inflow, self._upstream = History(), History()
@@ -64,9 +65,9 @@ class Forecast:
         expected_l = np.interp(now_s + leads_s, _EDGES_S, litres) - flows_lps[0] * now_s
         surprise_lps = inflow_lps - float(np.interp(now_s, _MIDDLES_S, flows_lps))
         if np.isnan(self._inflow.values[-1]):
-            return (expected_l + surprise_lps * leads_s) / 1000
+            return np.asarray((expected_l + surprise_lps * leads_s) / 1000)
         fades_s = _SURPRISE_FADES_S + self._alone.unusual(surprise_lps**2) * (_UPSET_FADES_S - _SURPRISE_FADES_S)
-        return np.asarray(expected_l - surprise_lps * fades_s * np.expm1(-leads_s / fades_s)) / 1000
+        return np.asarray((expected_l - surprise_lps * fades_s * np.expm1(-leads_s / fades_s)) / 1000)
 
     def preview_m3(self, inflow_lps: float, leads_s: Array) -> Array:
         """The same with nothing learned: the inflow changes as the upstream flow did, and then stays."""
@@ -79,7 +80,7 @@ class Forecast:
         times_s = np.append(0.0, leads_s)
         coming_lps = np.interp(times_s, arrivals_s, seen_lps[known])
         flows_lps = np.maximum(inflow_lps + gain * (coming_lps - coming_lps[0]), 0.0)
-        return np.cumsum(np.diff(times_s) * (flows_lps[1:] + flows_lps[:-1]) / 2) / 1000
+        return np.asarray(np.cumsum(np.diff(times_s) * (flows_lps[1:] + flows_lps[:-1]) / 2000))
 
     def _gain(self) -> float:
         """The inflow per unit of upstream flow; zero for a meter that is missing or sees under a tenth of it."""
@@ -91,7 +92,7 @@ class Forecast:
     def _expect(self) -> Array:
         """The mean flow in the open slot and the following ones."""
         slot, inflow, upstream = self._inflow.slot or 0, self._inflow.values, self._upstream.values
-        keeps = min(1 + 2 * self.days_learned, _RELEARN_SLOTS)
+        keeps = min(2 + 2 * self.days_learned, _RELEARN_SLOTS)
         if self._patterns is None or not 0 <= slot - self._patterns[0].slot < keeps:
             self._patterns = self._learn(slot)
         usual, usual_upstream = (pattern.around(slot, RECENT, _AHEAD) for pattern in self._patterns)
@@ -105,7 +106,11 @@ class Forecast:
 
     def _learn(self, slot: int) -> tuple[Pattern, Pattern]:
         inflow, upstream = self._inflow.values, self._upstream.values
-        patterns = learn_pattern(inflow, slot), learn_pattern(upstream, slot)
+        # A storm stands out from three days. Among fewer, it is known by filling the pumps.
+        usual = np.ones(KEPT)
+        if self.days_learned < 3:
+            usual[window_means(1.0 * (inflow > self._storm_lps), np.arange(KEPT) - DAY // 2, 3 * DAY // 4) > 0] = np.nan
+        patterns = learn_pattern(usual * inflow, slot), learn_pattern(usual * upstream, slot)
         departures = inflow - patterns[0].past, upstream - patterns[1].past
         self._alone = self._informed = Persistence(self._lag, 0.0)
         self._alone.fit(*departures)

@@ -59,7 +59,7 @@ class History:
         self.slot = None if saved["slot"] is None else int(saved["slot"])
 
 
-def window_means(values: Array, starts: NDArray[np.intp], width: int, least: float = 0.0) -> Array:
+def window_means(values: Array, starts: NDArray[np.intp], width: int | NDArray[np.intp], least: float = 0.0) -> Array:
     """The mean of what is known in each window; NaN where that is no more than the share ``least`` of it."""
     known = ~np.isnan(values)
     sums = np.concatenate([[0.0], np.cumsum(np.where(known, values, 0.0))])

@@ -50,7 +50,7 @@ class LevelLoop:
         self._stiff = {controller.name: controller for controller in stiff}
         self._in_charge: Controller | None = None
         self._started: set[Controller] = set()
-        self._aim = aim_of(tuning.mode, design, tuning)
+        self._aim = aim_of(design, tuning)
         self._command_lps: float | None = None
         self._manual_lps = tuning.manual_lps
         self._request: ModeRequest | None = None
@@ -168,11 +168,14 @@ class LevelLoop:
         if seen.pump.lagging * (command_lps - last_lps) > 0 and not manual and seen.level_m < design.flushing_high_m:
             command_lps = last_lps
             self.reason = self.reason or "The pumps are not following, so the command waits for them."
-        command_lps = min(command_lps, self.tuning.cap_lps)
+        cap_lps = self.tuning.cap_lps
+        command_lps = min(command_lps, cap_lps)
+        if command_lps > 0.999 * cap_lps and cap_lps < design.capacity_lps:
+            self.reason = self.reason or f"The flow is held at the operator's cap of {cap_lps:g} L/s."
 
         # An operator who steers without a level knows more than a model that has run blind for long.
         if seen.sighted and not (manual and seen.blind_s > design.ride_through_s):
-            ceiling_lps = self._protection.ceiling_lps(design.basin.volume(aim.setpoint_m))
+            ceiling_lps = self._protection.ceiling_lps(aim)
             if ceiling_lps < command_lps:
                 command_lps = ceiling_lps
                 self._protecting_s = design.delay_s + 5 * design.scan_s  # or the status would flicker with the noise
@@ -184,7 +187,7 @@ class LevelLoop:
 
     def _keep_time(self, now_s: float) -> None:
         design, tuning, seen = self.design, self.tuning, self.observer
-        level_m = design.basin.level(seen.estimator.volume_m3)
+        level_m = seen.smooth_level_m
         self._request = self.timers.step(now_s, tuning, level_m) or self._request
         if tuning.mode == Mode.STIFF:
             self._refill_s = 3 * design.stiff_ramp_s
@@ -221,7 +224,7 @@ class LevelLoop:
         if any(before[key] != value for key, value in changes.items() if key != "manual_lps"):
             self._started.clear()
         self.tuning, self._manual_lps = tuning, tuning.manual_lps
-        self._aim = aim_of(tuning.mode, self.design, tuning)
+        self._aim = aim_of(self.design, tuning)
 
     def save(self) -> dict[str, Any]:
         seen, timers = self.observer, self.timers

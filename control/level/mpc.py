@@ -79,10 +79,11 @@ class Mpc:
         """Made only when asked for, since a simulation never does."""
         if self._outlook is None and self._latest:
             plan, inflow_m3, level_m, flow_lps, bias_lps = self._latest
-            times_s = np.append(0.0, self._leads_s)
+            design, times_s = self._design, np.append(0.0, self._leads_s)
+            levels_m = np.clip(design.basin.levels(plan.volumes_m3), design.intake_m, design.overflow_m)
             self._outlook = Outlook(
                 tuple(times_s.tolist()),
-                (level_m, *self._design.basin.levels(plan.volumes_m3).tolist()),
+                (level_m, *levels_m.tolist()),
                 (flow_lps, *np.maximum(plan.flows_lps + bias_lps, 0).tolist()),
                 tuple(np.maximum(1000 * np.gradient(np.append(0.0, inflow_m3), times_s), 0).tolist()),
             )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from headworks.control.level.design import Design
+from headworks.control.level.design import Design, Mode
 from headworks.control.level.mpc import Mpc
 from headworks.control.level.observer import Observer
 from headworks.control.level.planner import Plan, Planner
@@ -57,14 +57,15 @@ class ForecastingMpc(Mpc):
     def _plan(self, command_lps: float, unpumped_m3: Array) -> Plan:
         design, tuning, aim, error = self._design, self._tuning, self._aim, self._observer.error
         volume = design.basin.volume
-        target_m3, high_m3 = volume(aim.setpoint_m), volume(aim.high_m)
-        low_m3 = min(max(volume(aim.low_m), self._protection.reserve_m3(target_m3)), target_m3)
+        target_m3, high_m3 = aim.setpoint_m3, aim.high_m3
+        low_m3 = min(max(aim.low_m3, self._protection.reserve_m3(aim)), target_m3)
         band_m3 = volume(tuning.high_m) - volume(tuning.low_m)
 
         fastest_s = _FASTEST * (design.estimator_s + design.response_s)
         trust_s = min(max(error.lead_s(_TRUSTED_ERROR * band_m3), fastest_s), 0.3 * design.horizon_s)
         basin_s = max(math.sqrt(1000 * band_m3 / (_DAILY_SLOPE * design.max_lps)), fastest_s)
-        target_weight = min(_CENTRING * trust_s, 3 * basin_s) ** -4
+        # With the high limit lifted for a flush, only the setpoint brings the level down again.
+        target_weight = min(_CENTRING * trust_s, (0.6 if tuning.mode == Mode.FLUSHING else 3) * basin_s) ** -4
 
         # Errors beyond the trust time are corrected by later plans, and need no margin.
         errors_m3 = np.interp(np.minimum(self._planner.times_s, trust_s), error.leads_s, error.mean_m3)

@@ -31,13 +31,11 @@ class ShortMpc(Mpc):
         the first takes that area at the present level, and the second along the first plan.
         """
         basin, aim = self._design.basin, self._aim
-        target_m3, low_m3, high_m3 = (basin.volume(level_m) for level_m in (aim.setpoint_m, aim.low_m, aim.high_m))
-        least_m2 = basin.mean_area(aim.low_m, aim.high_m) / 10
-        band_weight = _BAND_WEIGHT * self._weight / (10 * least_m2) ** 2
+        band_m2 = basin.mean_area(self._tuning.low_m, self._tuning.high_m)
 
         def solve(areas_m2: Array | float) -> Plan:
-            weight = self._weight / np.maximum(areas_m2, least_m2) ** 2
-            wishes = target_m3, weight, low_m3, high_m3, band_weight
+            weight = self._weight / np.maximum(areas_m2, band_m2 / 10) ** 2
+            wishes = aim.setpoint_m3, weight, aim.low_m3, aim.high_m3, _BAND_WEIGHT * self._weight / band_m2**2
             return self._planner.solve(self._problem(command_lps, unpumped_m3, *wishes))
 
         plan = solve(basin.mean_area(self._observer.level_m, aim.setpoint_m))
@@ -45,7 +43,7 @@ class ShortMpc(Mpc):
             return plan
         errors_m = basin.levels(plan.volumes_m3) - aim.setpoint_m
         areas_m2 = np.full_like(errors_m, basin.area(aim.setpoint_m))
-        return solve(np.divide(plan.volumes_m3 - target_m3, errors_m, out=areas_m2, where=abs(errors_m) > 1e-6))
+        return solve(np.divide(plan.volumes_m3 - aim.setpoint_m3, errors_m, out=areas_m2, where=abs(errors_m) > 1e-6))
 
 
 class PreviewMpc(ShortMpc):

@@ -1,5 +1,6 @@
 """All that the controllers know of the plant, kept up to date from the measurements in every mode."""
 
+import math
 from collections.abc import Mapping
 
 from headworks.control.level.design import Design
@@ -22,24 +23,20 @@ class Observer:
         self.error = ForecastError(design)
         self.pump = Pump(design, 0.0)
         self.washwater = Washwater(design, 0.0)
-        self.level_m = 0.0
+        self.level_m = self.volume_m3 = 0.0
         """Measured, or else from the model."""
-        self.blind_s = float("inf")
+        self.smooth_level_m = 0.0
+        """The filter's."""
+        self.inflow_lps = 0.0
+        """The whole inflow, washwater included."""
+        self.sighted = False
+        """Whether there has ever been a level."""
+        self.blind_s = math.inf
         """The time since the last measured level."""
         self.first_inflow_lps: float | None = None
         """What the filter starts from. By default it supposes that the level is at rest."""
         self._arrived_m3 = 0.0
         self._scans = 0
-
-    @property
-    def sighted(self) -> bool:
-        """Whether there has ever been a level."""
-        return self.blind_s < float("inf")
-
-    @property
-    def inflow_lps(self) -> float:
-        """The whole inflow, washwater included."""
-        return self.estimator.inflow_lps + self.washwater.arriving_lps
 
     def start(self, flow_lps: float, readings: Mapping[str, float]) -> None:
         self.pump = Pump(self._design, flow_lps)
@@ -50,21 +47,26 @@ class Observer:
         pump.observe(readings.get(PUMP_FLOW))
         washwater.observe(readings.get(WASHWATER_FLOW))
         level_m = readings.get(LEVEL)
+        measured_m3 = None if level_m is None else design.basin.volume(level_m)
         known_lps = washwater.arriving_lps - pump.flow_lps
         if self.sighted:
             before_m3 = estimator.volume_m3
-            estimator.step(known_lps, level_m)
+            estimator.step(known_lps, measured_m3)
             self._arrived_m3 += estimator.volume_m3 - before_m3 + pump.flow_lps * design.scan_s / 1000
         elif level_m is not None:
             estimator.start(level_m, -known_lps if self.first_inflow_lps is None else self.first_inflow_lps)
+            self.sighted = True
         else:
             return
         self.blind_s = self.blind_s + design.scan_s if level_m is None else 0.0
-        self.level_m = design.basin.level(estimator.volume_m3) if level_m is None else level_m
+        self.smooth_level_m = design.basin.level(estimator.volume_m3)
+        self.level_m = self.smooth_level_m if level_m is None else level_m
+        self.volume_m3 = estimator.volume_m3 if measured_m3 is None else measured_m3
+        self.inflow_lps = estimator.inflow_lps + washwater.arriving_lps
         self.forecast.observe(now_s, None if level_m is None else estimator.inflow_lps, readings.get(UPSTREAM_FLOW))
         self._scans += 1
         if self._scans % self.error.every_scans == 0:
-            arrived_m3 = float("nan") if level_m is None else self._arrived_m3
+            arrived_m3 = math.nan if level_m is None else self._arrived_m3
             self.error.check(arrived_m3, self.forecast_m3(self.error.leads_s))
 
     def forecast_m3(self, leads_s: Array) -> Array:

@@ -8,41 +8,46 @@ from headworks.control.level.observer import Observer
 
 
 class Protection:
-    """A ceiling on the command, from the volume that will be left when a new command takes effect.
-
-    Above a reserve, the pumps may take the inflow and the surplus in one response time. Below it, the inflow estimate
-    is trusted less and less, so that the ceiling reaches zero before the level reaches the intake.
-    """
+    """Two ceilings on the command: `braking_lps` acts early and keeps the rate limit, `ceiling_lps` overrides it."""
 
     def __init__(self, design: Design, observer: Observer) -> None:
         self._design, self._observer = design, observer
         self._intake_m3 = design.basin.volume(design.intake_m)
         self._floor_m3 = design.basin.volume(design.protection_m) - self._intake_m3
-        self._response_m3_per_lps = 1.5 * design.response_s / 1000
+        self._stopping_m3_per_lps = 1.5 * design.response_s / 1000
 
-    def reserve_m3(self, setpoint_m3: float) -> float:
+    def reserve_m3(self, aim: Aim) -> float:
         """The volume to keep: the protection level's, or more if the pumps could not be stopped in time from there."""
-        stopping_m3 = self._observer.inflow_lps * self._response_m3_per_lps
-        return self._intake_m3 + max(self._floor_m3, min(stopping_m3, 0.7 * (setpoint_m3 - self._intake_m3)))
+        stopping_m3 = self._observer.inflow_lps * self._stopping_m3_per_lps
+        return self._intake_m3 + max(self._floor_m3, min(stopping_m3, 0.7 * (aim.setpoint_m3 - self._intake_m3)))
 
     def braking_lps(self, aim: Aim) -> float:
-        """The highest command that the rate limit can bring down to the present inflow before the level gets low."""
-        seen, volume = self._observer, self._design.basin.volume
+        """The highest command that the rate limit can bring down to the inflow before the level gets low.
+
+        Losing a surplus Δq at the rate r takes the volume Δq² / 2r. Half the room is left for the inflow to fall
+        meanwhile, and more above the band, where a storm is about to recede.
+        """
+        seen = self._observer
         volume_m3 = seen.estimator.volume_m3
-        above_reserve_m3 = volume_m3 - self.reserve_m3(volume(aim.setpoint_m))
-        room_m3 = max(0.85 * (volume_m3 - volume(aim.low_m)), 0.5 * above_reserve_m3, 0.0)
+        excess_m3 = max(volume_m3 - aim.high_m3, 0.0)
+        room_m3 = max(0.5 * (volume_m3 - excess_m3 - self.reserve_m3(aim)) + 0.2 * excess_m3, 0.0)
         inflow_lps = seen.estimator.inflow_lps + seen.washwater.mean_lps
         return inflow_lps - seen.pump.bias_lps + math.sqrt(2000 * aim.rate_lps_per_s * room_m3)
 
-    def ceiling_lps(self, setpoint_m3: float) -> float:
-        design, seen = self._design, self._observer
+    def ceiling_lps(self, aim: Aim) -> float:
+        """The highest safe command, from the volume that will be left when it takes effect.
+
+        Above the reserve, the pumps may take the inflow and the surplus in one stopping time. Below it, the inflow
+        estimate is trusted less and less, so that the ceiling is zero halfway to the intake.
+        """
+        seen = self._observer
         inflow_lps = max(0.0, seen.inflow_lps)
-        # The filter's volume lags a sudden fall, and the measured level does not.
-        volume_m3 = min(seen.estimator.volume_m3, design.basin.volume(seen.level_m + 2 * design.noise_m))
-        left_m3 = volume_m3 + inflow_lps * design.delay_s / 1000 - seen.pump.committed_m3
-        reserve_m3 = self.reserve_m3(setpoint_m3)
+        # The filter's volume lags a sudden fall, and the measured one does not.
+        volume_m3 = min(seen.estimator.volume_m3, seen.volume_m3)
+        left_m3 = volume_m3 + inflow_lps * self._design.delay_s / 1000 - seen.pump.committed_m3
+        reserve_m3 = self.reserve_m3(aim)
         if left_m3 >= reserve_m3:
-            flow_lps = inflow_lps + (left_m3 - reserve_m3) / self._response_m3_per_lps
+            flow_lps = inflow_lps + (left_m3 - reserve_m3) / self._stopping_m3_per_lps
         else:
             flow_lps = inflow_lps * (2 * (left_m3 - self._intake_m3) / (reserve_m3 - self._intake_m3) - 1)
         return max(0.0, flow_lps - seen.pump.bias_lps) if flow_lps > 0 else 0.0

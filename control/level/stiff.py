@@ -54,7 +54,7 @@ class StiffPi:
     def start(self, tuning: Tuning, aim: Aim, command_lps: float) -> None:
         seen, inflow_lps = self._observer, self._observer.estimator.inflow_lps
         self._pi = Pi(Gains(tuning.stiff_gain, tuning.stiff_integral_s))
-        self._ramp = self._ramp_to(aim, tuning.high_m)
+        self._ramp = self._ramp_to(aim)
         self._feedforward = tuning.stiff_feedforward
         near_m = 5 * self._design.noise_m
         self._area_m2 = self._design.basin.mean_area(aim.setpoint_m - near_m, aim.setpoint_m + near_m)
@@ -64,7 +64,7 @@ class StiffPi:
 
     def step(self, command_lps: float) -> float:
         design, seen = self._design, self._observer
-        excess_m3 = design.basin.volume(seen.level_m) - self._ramp.volume_m3(self._elapsed_s - design.delay_s)
+        excess_m3 = seen.volume_m3 - self._ramp.volume_m3(self._elapsed_s - design.delay_s)
         feedforward_lps = self._ramp.release_lps(self._elapsed_s) + self._closed.value
         if self._feedforward:
             feedforward_lps += seen.washwater.feedforward_lps
@@ -72,12 +72,12 @@ class StiffPi:
         self._elapsed_s += design.scan_s
         return self._pi.step(command_lps, self._error.push(excess_m3 / self._area_m2), design.scan_s, feedforward_lps)
 
-    def _ramp_to(self, aim: Aim, high_m: float) -> Ramp:
+    def _ramp_to(self, aim: Aim) -> Ramp:
         """From the top of the band it takes ``stiff_ramp_s``, or longer if the pumps have too little to spare."""
         design, seen = self._design, self._observer
-        from_m3, to_m3 = seen.estimator.volume_m3, design.basin.volume(aim.setpoint_m)
+        from_m3, to_m3 = seen.estimator.volume_m3, aim.setpoint_m3
         distance_m3 = abs(from_m3 - to_m3)
-        share = distance_m3 / max(design.basin.volume(high_m) - to_m3, distance_m3, 1e-12)
+        share = distance_m3 / max(aim.high_m3 - to_m3, distance_m3, 1e-12)
         duration_s = max(design.stiff_ramp_s * math.sqrt(share), design.response_s)
         spare_lps = aim.max_lps - seen.inflow_lps if from_m3 > to_m3 else seen.inflow_lps - aim.min_lps
         least_s = 1000 * distance_m3 / max(0.9 * spare_lps, 0.05 * design.max_lps)

@@ -36,7 +36,7 @@ class Generator:
         inflow = _UPSTREAM_SHARE * routed + (1 - _UPSTREAM_SHARE) * self._sewage(times_s, 1)
         washing = (times_s - self.start_s) % WASH_EVERY_S >= WASH_EVERY_S - WASH_S
         upstream = _UPSTREAM_SHARE * self._sewage(times_s + self.upstream_lead_s, 0) if self.upstream_meter else None
-        return Flows(inflow, self.washwater_lps * washing if self.washwater_lps else None, upstream)
+        return Flows(inflow, np.where(washing, self.washwater_lps, 0.0) if self.washwater_lps else None, upstream)
 
     def _sewage(self, times_s: Array, catchment: int) -> Array:
         dry = self._cycle(times_s) * (1 + self._noise(times_s, catchment))

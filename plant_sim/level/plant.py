@@ -61,10 +61,9 @@ class BasinPlant:
         arriving_lps = flows.inflow_lps
         for upset in self._upsets:
             arriving_lps = upset.apply(times_s, arriving_lps)
-        if flows.washwater_lps is not None:
-            measured_s = np.maximum(times_s - self._truth.washwater_lead_s, self._inflow.start_s)
-            arriving_lps = arriving_lps + self._inflow.flows(measured_s).washwater_lps
-        return arriving_lps, flows
+        measured_s = np.maximum(times_s - self._truth.washwater_lead_s, self._inflow.start_s)
+        washwater_lps = self._inflow.flows(measured_s).washwater_lps
+        return arriving_lps if washwater_lps is None else arriving_lps + washwater_lps, flows
 
     def measure(self) -> Mapping[str, float]:
         if not self._noise:

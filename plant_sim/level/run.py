@@ -54,7 +54,7 @@ class Case:
     def plant(self) -> BasinPlant:
         level_m = self.start_level_m
         if level_m is None:
-            level_m = aim_of(self.tuning.mode, self.design, self.tuning).setpoint_m
+            level_m = aim_of(self.design, self.tuning).setpoint_m
         return self.plant_class(self.design, self.truth, self.inflow, level_m, self.seed)
 
     def total_inflow(self, times_s: Array) -> Array:

@@ -58,11 +58,12 @@ class LevelKind(Kind, Tables):
         mode = Mode(case.tuning.mode)
         name = {Mode.MANUAL: "manual", Mode.STIFF: case.tuning.stiff_controller}.get(mode, case.tuning.controller)
         result = run(case, progress, trial.out)
-        notes = list(case.log.remarks) if case.log else []
+        notes = compare.notes(case)
         if trial.days is not None and trial.days > case.days + 0.05:
             notes.append(f"The log ends after {case.days:.3g} days, and so does the run.")
-        title = f"{mode.label} for {case.days:.3g} days"
-        return Study(title, HEADINGS, {name: result.scores}, charts(case, {name: result}), notes)
+        title, plots = f"{mode.label} on {compare.span(case)}", charts(case, {name: result})
+        unscored_s = compare.unscored(case)
+        return Study(title, HEADINGS, {name: result.scores}, plots, notes, method=compare.METHOD, unscored_s=unscored_s)
 
     def compare(self, scenario: Scenario, trial: Trial, progress: Progress) -> Study:
         return compare.compare(self._bounded(scenario, trial, compare.DEFAULT_DAYS), progress)
