@@ -26,7 +26,7 @@ from startup import STOCK, headworks, serving
 from support.peers import NODE_DIR, free_port
 
 SESSIONS, ITEMS, RATE_HZ, LOOPS = 50, 100, 5, 17
-CHANGING = ("Level", "InflowEstimate", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")
+CHANGING = ("Level", "PumpedToday", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")
 LOOP = """
 [loops.L{number}]
 kind = "level"

@@ -76,7 +76,7 @@ class Endpoints:
         return ua.ApplicationDescription(
             ApplicationUri=self.identity.uri,
             ProductUri=NAMESPACE_URI,
-            ApplicationName=ua.LocalizedText(f"Headworks {self._core.site}", "en"),
+            ApplicationName=ua.LocalizedText(application_name(self._core.site), "en"),
             ApplicationType=ua.ApplicationType.Server,
             DiscoveryUrls=[url],
         )
@@ -106,6 +106,10 @@ class Endpoints:
         if self.policy.anonymous:
             tokens.insert(0, ua.UserTokenPolicy("anonymous", ua.UserTokenType.Anonymous))
         return tokens
+
+
+def application_name(site: str) -> str:
+    return "Headworks" if site.lower() == "headworks" else f"Headworks {site}"
 
 
 def url_of(host: str, port: int) -> str:

@@ -19,7 +19,7 @@ from headworks.gateway.core import Core
 from headworks.gateway.opcua import wire
 from headworks.gateway.opcua.certificates import own_identity
 from headworks.gateway.opcua.channel import Channel
-from headworks.gateway.opcua.endpoints import Endpoints, url_of
+from headworks.gateway.opcua.endpoints import Endpoints, application_name, url_of
 from headworks.gateway.opcua.services import Services
 from headworks.gateway.opcua.settings import OpcUaSettings
 from headworks.gateway.opcua.trust import pki_folder
@@ -67,7 +67,7 @@ class OpcUaServer:
         wire.guard_variants()
         logging.getLogger("asyncua.uaprotocol").setLevel(logging.CRITICAL)  # or any client could fill the log
         folder = pki_folder(core.data_dir, "own")
-        identity = await asyncio.to_thread(own_identity, folder, f"Headworks {core.site}", names)
+        identity = await asyncio.to_thread(own_identity, folder, application_name(core.site), names)
         self._endpoints = Endpoints(core, identity)
         self._services = Services(core, self._settings, self._endpoints)
         await self._services.history.install(self._services.space)

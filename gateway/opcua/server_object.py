@@ -14,7 +14,7 @@ from headworks.gateway.opcua import limits
 from headworks.gateway.opcua.endpoints import TRANSPORT
 from headworks.gateway.opcua.sessions import Sessions
 from headworks.gateway.opcua.settings import OpcUaSettings
-from headworks.gateway.opcua.space import AddressSpace, Method
+from headworks.gateway.opcua.space import EVENT_SOURCE, AddressSpace, Method
 from headworks.gateway.opcua.subscriptions import Subscriptions
 from headworks.gateway.opcua.values import NAMESPACE_URI
 
@@ -67,8 +67,7 @@ def describe_server(
     for name in _NOT_SERVED:
         space.remove(getattr(Ids, name))
     server = space[Ids.Server]
-    notifier = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
-    server.attributes = dataclasses.replace(server.attributes, EventNotifier=notifier)
+    server.attributes = dataclasses.replace(server.attributes, EventNotifier=EVENT_SOURCE)
     space[Ids.Server_GetMonitoredItems].method = Method(subscriptions.get_monitored_items, (Wire.UInt32,))
     space[Ids.Server_ResendData].method = Method(subscriptions.resend_data, (Wire.UInt32,))
     nothing = ua.Variant([], Wire.ExtensionObject)

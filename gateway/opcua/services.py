@@ -46,6 +46,7 @@ class Services:
         self.subscriptions = subscriptions = Subscriptions(monitoring)
         self.sessions = sessions = Sessions(core.access, endpoints, settings.max_sessions, self._session_ended)
         describe_server(space, endpoints.identity.uri, settings, sessions, subscriptions)
+        # Conditions first: each has plain tags under it, whose parent would otherwise be made a folder.
         self.conditions = Conditions(space, core, monitoring)
         add_tags(space, core)
         handlers: dict[str, Handler] = {

@@ -15,6 +15,8 @@ from asyncua.ua.object_ids import ObjectIds as Ids
 from headworks.gateway.opcua.values import NAMESPACE, node_id, node_key
 from headworks.gateway.tags import Role, Tag
 
+EVENT_SOURCE = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
+
 Source: TypeAlias = ua.Variant | Callable[[], ua.Variant]
 
 

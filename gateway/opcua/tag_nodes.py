@@ -7,12 +7,10 @@ from asyncua.ua.object_ids import ObjectIds as Ids
 
 from headworks.gateway.core import Core
 from headworks.gateway.opcua.sessions import Session
-from headworks.gateway.opcua.space import AddressSpace, Method, Node
+from headworks.gateway.opcua.space import EVENT_SOURCE, AddressSpace, Method, Node
 from headworks.gateway.opcua.units import engineering_units
 from headworks.gateway.opcua.values import VARIANT_TYPES, node_id, shown
 from headworks.gateway.tags import Role, Tag, Type
-
-_NOTIFIER = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
 
 
 def container(space: AddressSpace, path: str) -> Node:
@@ -23,7 +21,7 @@ def container(space: AddressSpace, path: str) -> Node:
     if parent:
         return space.add_object(container(space, parent), name, Ids.FolderType, Ids.Organizes)
     group = space.add_object(space[Ids.ObjectsFolder], name, Ids.BaseObjectType, Ids.Organizes)
-    group.attributes.EventNotifier = _NOTIFIER
+    group.attributes.EventNotifier = EVENT_SOURCE
     space.link(space[Ids.Server], Ids.HasNotifier, group)
     return group
 

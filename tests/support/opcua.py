@@ -181,6 +181,12 @@ class Peer(Client):
         summary = await self.node(ua.ObjectIds.Server_ServerDiagnostics_ServerDiagnosticsSummary).read_value()
         return summary.CurrentSessionCount, summary.CurrentSubscriptionCount
 
+    async def await_counts(self, *expected):
+        async def reached():
+            return await self.counts() == expected
+
+        await eventually(reached)
+
     async def subscribe(self, interval_ms=20, keep_alive=1, lifetime=100_000, **parameters):
         created = await self.ask(
             "CreateSubscription",

@@ -19,7 +19,7 @@ from headworks.gateway.opcua.history import HistoryService
 from headworks.gateway.opcua.sessions import Session
 from headworks.gateway.opcua.subscription import Subscription
 from support.gateway import until
-from support.opcua import Peer, eventually, nid, refused, serving
+from support.opcua import Peer, nid, refused, serving
 
 HELLO = uatcp_to_binary(ua.MessageType.Hello, ua.Hello())
 
@@ -60,7 +60,7 @@ async def test_nothing_is_left_of_200_clients_that_vanished(served, client):
         gc.collect()
         return sum(type(each) in (Session, Subscription) for each in gc.get_objects())
 
-    start = await client.counts(), sockets(served), alive()
+    counts, connected, objects = await client.counts(), sockets(served), alive()
     for _ in range(200):
         visitor = Peer(served.url)
         visitor.session_timeout = 3000
@@ -68,12 +68,8 @@ async def test_nothing_is_left_of_200_clients_that_vanished(served, client):
         await visitor.monitor(await visitor.subscribe(interval_ms=200), "Tank.Level")
         visitor.uaclient.protocol._send_request(ua.PublishRequest(), 0).cancel()
         visitor.uaclient.protocol.transport.abort()
-
-    async def as_at_the_start():
-        return (await client.counts(), sockets(served)) == start[:2]
-
-    await eventually(as_at_the_start)
-    await until(lambda: alive() <= start[2])
+    await client.await_counts(*counts)
+    await until(lambda: sockets(served) == connected and alive() <= objects)
 
 
 async def test_a_session_that_asked_for_an_hour_is_not_kept_that_long_without_its_client(served, client, monkeypatch):
@@ -81,11 +77,7 @@ async def test_a_session_that_asked_for_an_hour_is_not_kept_that_long_without_it
     visitor = await Peer(served.url).begin()
     assert visitor.session_timeout == 3_600_000
     visitor.vanish()
-
-    async def gone():
-        return await client.counts() == (1, 0)
-
-    await eventually(gone)
+    await client.await_counts(1, 0)
 
 
 async def test_a_client_that_stops_reading_is_dropped_and_costs_no_memory(served, client, monkeypatch):
@@ -114,19 +106,15 @@ async def test_a_client_that_stops_reading_is_dropped_and_costs_no_memory(served
 
 
 async def test_silent_sockets_and_sessions_that_never_activate_are_closed(served, client, monkeypatch):
-    monkeypatch.setattr(limits, "SESSIONLESS_S", 0.2)
     start = sockets(served)
     reader, writer = await asyncio.open_connection("127.0.0.1", port(served))
     hesitant = await Peer(served.url).open()
     await hesitant.create_session()
+    monkeypatch.setattr(limits, "SESSIONLESS_S", 0.2)
     assert (await reader.read()).startswith(b"ERRF")
     writer.close()
     await until(lambda: sockets(served) == start)
-    assert await eventually(lambda: _is(client.counts(), (1, 0)))
-
-
-async def _is(question, expected):
-    return await question == expected
+    await client.await_counts(1, 0)
 
 
 async def test_silent_sockets_lock_nobody_out(tmp_path):

@@ -6,7 +6,7 @@ from asyncua import ua
 
 from headworks.gateway.opcua import limits
 from headworks.gateway.tags import Role
-from support.opcua import Peer, eventually, refused
+from support.opcua import Peer, refused
 
 
 def names(results):
@@ -79,11 +79,7 @@ async def test_the_higher_priority_is_served_first(client):
 async def test_a_subscription_without_requests_expires_and_says_so(client, monkeypatch):
     monkeypatch.setattr(limits, "LIFETIME_MS", (0, 1000))
     await client.subscribe(lifetime=3)
-
-    async def gone():
-        return await client.counts() == (1, 0)
-
-    await eventually(gone)
+    await client.await_counts(1, 0)
     (change,) = (await client.ask("Publish")).NotificationMessage.NotificationData
     assert change.Status.name == "BadTimeout"
     with refused("BadNoSubscription"):
@@ -142,8 +138,4 @@ async def test_subscriptions_that_outlive_their_session_do_not_stay(served, clie
     leaver.vanish()
     assert await client.counts() == (1, 1)
     monkeypatch.setattr(limits, "DETACHED_S", 0.0)
-
-    async def gone():
-        return await client.counts() == (1, 0)
-
-    await eventually(gone)
+    await client.await_counts(1, 0)
