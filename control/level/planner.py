@@ -45,45 +45,53 @@ class Planner:
         steps = len(steps_s)
         self.steps_s = steps_s
         self.times_s: Array = np.cumsum(steps_s)
-        in_block = (np.arange(steps) * blocks // steps)[:, None] == np.arange(blocks)
-        # The unknowns are the blocks' slopes, scaled so that their cost is a plain sum of squares of about one.
         self._unit_m3 = typical_m3
         self._unit_s = float(self.times_s[-1]) / 4
         self._unit_lps = 1000 * typical_m3 / self._unit_s
         spans = steps_s / self._unit_s
-        self._slope = 1 / np.sqrt(spans @ in_block)
-        changes = in_block * spans[:, None] * self._slope
-        self._flow = np.cumsum(changes, axis=0)
-        self._pumped = np.cumsum((self._flow - changes / 2) * spans[:, None], axis=0)
         self._weight = spans * self._unit_s**4
+
+        # What each block's slope does to the flow and to the pumped volume, scaled so that its cost is its square.
+        in_block = (np.arange(steps) * blocks // steps)[:, None] == np.arange(blocks)
+        slopes = np.diag(1 / np.sqrt(spans @ in_block))
+        changes = (in_block * spans[:, None]) @ slopes
+        flows = np.cumsum(changes, axis=0)
+        pumped = np.cumsum((flows - changes / 2) * spans[:, None], axis=0)
+        # The unknowns are the principal axes of the volume's cost. With one target weight for all steps the Hessian is
+        # then diagonal, which spares the solver most of its work.
+        self._principal, axes = np.linalg.eigh((pumped.T * self._weight) @ pumped)
+        self._flows, self._pumped = flows @ axes, pumped @ axes
+        moves = np.vstack([slopes @ axes, self._flows, self._pumped])
+        self._rows = np.hstack([moves, np.eye(len(moves), steps, -blocks - steps)])
         self._blocks = blocks
-        self._rows = np.block([[self._flow, np.zeros((steps, steps))], [self._pumped, np.eye(steps)]])
-        self._unbounded = np.full(steps, np.inf)
 
     def solve(self, problem: Problem) -> Plan:
         blocks, flow_lps = self._blocks, problem.flow_lps
         coasting_m3 = problem.unpumped_m3 - flow_lps / 1000 * self.times_s
         miss = (coasting_m3 - problem.target_m3) / self._unit_m3
         weight = self._weight * problem.target_weight
-        weighted = self._pumped.T * weight
-
-        hessian = np.diag(np.concatenate([np.ones(blocks), self._weight * problem.band_weight]))
-        hessian[:blocks, :blocks] += weighted @ self._pumped
+        slack_weight = self._weight * problem.band_weight
+        if isinstance(problem.target_weight, float):
+            hessian = np.diag(np.concatenate([1 + problem.target_weight * self._principal, slack_weight]))
+        else:
+            hessian = np.diag(np.concatenate([np.ones(blocks), slack_weight]))
+            hessian[:blocks, :blocks] += (self._pumped.T * weight) @ self._pumped
+        weighted_miss = weight * miss
         gradient = np.zeros(len(hessian))
-        gradient[:blocks] = -weighted @ miss
+        gradient[:blocks] = -weighted_miss @ self._pumped
 
-        slope = problem.rate_lps_per_s * self._unit_s / self._unit_lps / self._slope
+        slope = np.full(blocks, problem.rate_lps_per_s * self._unit_s / self._unit_lps)
         # A flow that starts beyond its limits comes back at just under the rate limit.
         reach_lps = 0.99 * problem.rate_lps_per_s * self.times_s
         most = np.maximum(problem.max_lps - flow_lps, -reach_lps) / self._unit_lps
         least = np.minimum(problem.min_lps - flow_lps, reach_lps) / self._unit_lps
-        lower = np.concatenate([-slope, -self._unbounded, least, (coasting_m3 - problem.high_m3) / self._unit_m3])
-        upper = np.concatenate([slope, self._unbounded, most, (coasting_m3 - problem.low_m3) / self._unit_m3])
+        lower = np.concatenate([-slope, least, (coasting_m3 - problem.high_m3) / self._unit_m3])
+        upper = np.concatenate([slope, most, (coasting_m3 - problem.low_m3) / self._unit_m3])
 
         x, cost, failure = qp.solve(qp.Qp(hessian, gradient, self._rows, lower, upper))
         return Plan(
-            flow_lps + self._unit_lps * (self._flow @ x[:blocks]),
+            flow_lps + self._unit_lps * (self._flows @ x[:blocks]),
             coasting_m3 - self._unit_m3 * (self._pumped @ x[:blocks]),
-            float(2 * cost + weight @ miss**2) * self._unit_lps**2 / self._unit_s,
+            float(2 * cost + weighted_miss @ miss) * self._unit_lps**2 / self._unit_s,
             failure,
         )

@@ -136,7 +136,9 @@ class Scaling:
             ride_through_s=given(keys.sensor.ride_through_s, max(min(0.75 * self._buffer_s, 1800), 5 * scan_s)),
             zone=zone_named(keys.timezone),
             horizon_s=given(keys.mpc.horizon_s, min(108 * pace_s, 48 * 3600)),
-            replan_s=self._whole_scans(given(keys.mpc.replan_s, min(0.375 * self._buffer_s, 900))),
+            replan_s=self._whole_scans(
+                given(keys.mpc.replan_s, min(max(0.375 * self._buffer_s, self._response_s / 2), 900))
+            ),
             short=compliant_short,
             short_stiff=compliant_short._replace(rate_weight=stiff_weight, replan_s=self._whole_scans(stiff_s / 20)),
             preview=self._fixed_mpc(
