@@ -14,8 +14,9 @@ from headworks.plant_sim.study import Trial
 MORE_FLOW = ["inflow.flow_m3h=120.6", "inflow.toc_g_m3=2880"]
 CASES = {
     "34 % more concentration": [],
-    "The same, `lq`": ["controller=lq"],
+    "34 % more concentration, `lq`": ["controller=lq"],
     "34 % more flow": MORE_FLOW,
+    "34 % more flow, set up for it": [*MORE_FLOW, "outflow.flow_m3h=120.6", "outflow.toc_g_m3=3144"],
     "34 % more flow, `lq`": [*MORE_FLOW, "controller=lq"],
     "Correlation time 2 h": ["inflow.correlation_h=2"],
     "Correlation time 6 h": ["inflow.correlation_h=6"],
@@ -28,7 +29,7 @@ def main(seeds: int) -> None:
     print("|---" * 8 + "|")
     print("| Published | {:.3f} | | | {:.3f} | {:.3f} | | |".format(*PUBLISHED.values()))
     for case, overrides in CASES.items():
-        kind = load("equalization", ["scan_s=600", *overrides]).loops["Equalization"]
+        kind = load("equalization", ["scan_s=300", *overrides]).loops["Equalization"]
         studies = (kind.simulate(Scenario(seed=seed), Trial(), lambda fraction: None) for seed in range(seeds))
         runs = [scores for study in studies for scores in study.scores.values()]
         flow, toc, load_ratio = ([run[name] for run in runs] for name in PUBLISHED)

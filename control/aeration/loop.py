@@ -81,7 +81,8 @@ class AerationLoop(Regulator):
         self._epsac = Epsac(self._advance, noise_filter, horizon, design.moves, 1e-3 * self._reactor.air_scale_m3h)
         self._epsac.reset(point.state, point.air_m3h)
         self._pi = Pi(self._pi_gains())
-        self._oxygen = design.setpoint_mg_l
+        self._oxygen = self._pi_setpoint = design.setpoint_mg_l
+        self._uptake = Fading(10 * sample_s, sample_s)
         self._shortfall_m3h = 0.0
         self._failure = ""
         self._plan: Plan | None = None
@@ -105,9 +106,7 @@ class AerationLoop(Regulator):
     @property
     def uptake_mg_l_h(self) -> float | None:
         """The oxygen uptake rate: the model's, corrected by the load that the measurements show."""
-        if self.blind("oxygen"):
-            return None
-        return self._reactor.uptake_mg_l_h(self._epsac.state) - self._epsac.load * 3600 / self.timing.sample_s
+        return None if self.blind("oxygen") else self._uptake.mean
 
     def _advance(self, state: State, air_m3h: float) -> State:
         return self._reactor.advance(state, air_m3h, self.timing.sample_s)
@@ -130,10 +129,13 @@ class AerationLoop(Regulator):
         elif due:
             self._oxygen = self._gpc.observe(oxygen, applied)
             self._epsac.observe(oxygen, applied)
+            unexplained = self._epsac.load * 3600 / self.timing.sample_s
+            self._uptake.add(self._reactor.uptake_mg_l_h(self._epsac.state) - unexplained)
 
     def _control(self, due: bool, taking_over: bool) -> None:
         if taking_over:
             self._pi.reset()
+            self._pi_setpoint = self.values["setpoint_mg_l"]
             self._plan, self._failure = None, ""
             self.air.aim(self.air.command)
         if due:
@@ -147,7 +149,7 @@ class AerationLoop(Regulator):
         values, sample_s = self.values, self.timing.sample_s
         setpoint, controller = values["setpoint_mg_l"], values["controller"]
         # The PI runs beside the others, so that it is ready in the sample in which a solve fails.
-        by_pi = self._pi.step(self.air.command, setpoint - self._oxygen, sample_s)
+        by_pi = self._by_pi()
         self._plan, self._failure = None, ""
         if controller == Controller.PI:
             return by_pi
@@ -163,6 +165,16 @@ class AerationLoop(Regulator):
             return by_pi
         self._plan = plan
         return float(plan.inputs[0]) + short
+
+    def _by_pi(self) -> float:
+        # The rate limit would swallow the answer to a step, so the PI gets a ramp that the valve can follow.
+        reach = 0.8 * self.air.rate_per_s * self.timing.sample_s / self._pi.gains.gain
+        self._pi_setpoint += min(max(self.values["setpoint_mg_l"] - self._pi_setpoint, -reach), reach)
+        air_m3h = self._pi.step(self.air.command, self._pi_setpoint - self._oxygen, self.timing.sample_s)
+        if self.starved:  # what the valve could not give must not be taken back when the setpoint falls
+            self._pi.reset()
+            self._pi_setpoint = self._oxygen
+        return air_m3h
 
     def _pi_gains(self) -> Gains:
         """Skogestad's rule, taking one sample as the delay of the hold and the probe."""

@@ -52,8 +52,9 @@ class Reactor:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value < 0 or (value == 0 and name not in ("feed_oxygen_mg_l", "decay_per_h")):
-                raise InputError(f"{name} must be above 0, not {value:g}.")
+            least = 0.0 if name in ("feed_oxygen_mg_l", "decay_per_h") else 1e-6
+            if not least <= value <= 1e7:
+                raise InputError(f"{name} must be from {least:g} to 1e+07, not {value:g}.")
         if self.biomass_yield >= 1:
             raise InputError(f"biomass_yield must be below 1, not {self.biomass_yield:g}.")
         most = self._biomass(0.0) * self.growth_per_h / self.biomass_yield

@@ -66,7 +66,7 @@ def _rise(seconds: Array, oxygen: Array, conditions: Conditions) -> slice:
     end = len(seconds) if conditions.to_s is None else int(np.searchsorted(seconds, conditions.to_s, "right"))
     if end - first < MIN_READINGS:
         raise InputError(f"KLa needs at least {MIN_READINGS} readings, and there are {max(end - first, 0)}.")
-    smooth = median_filter(oxygen[first:end], size=(end - first) // 100 * 2 + 3, mode="nearest")
+    smooth = median_filter(oxygen[first:end], size=min((end - first) // 100, 50) * 2 + 3, mode="nearest")
     peak = int(np.argmax(smooth - np.minimum.accumulate(smooth)))
     floor = smooth[: peak + 1].min()
     rise, noise = smooth[peak] - floor, 1.05 * np.median(np.abs(np.diff(oxygen[first:end], 2))) / math.sqrt(3)

@@ -48,7 +48,7 @@ def test_long_steps_agree_with_a_stiff_solver_also_as_the_oxygen_runs_out(air, l
     [
         ({}, 9.0, "not below the saturation"),
         ({"kla_max_per_h": 1.0}, 2.0, "No air flow holds"),
-        ({"air_scale_m3h": 0.0}, 2.0, "above 0"),
+        ({"air_scale_m3h": 0.0}, 2.0, "must be from"),
         ({"biomass_yield": 1.0}, 2.0, "below 1"),
         ({"growth_per_h": 1e6}, 2.0, "per hour"),
     ],
