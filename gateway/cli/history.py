@@ -139,6 +139,8 @@ def import_(
     where = (tag if known else f"the new tag {tag}") + (f" ({stored_unit})" if stored_unit else "")
     say(f"Added {done.added} of {len(times_us)} rows to {where}; {done.known} were there already.")
     say(f"The log runs from {iso(int(times_us[0]))} to {iso(int(times_us[-1]))}.")
+    if unreadable := int(np.isnan(series.values).sum()):
+        say(f"{unreadable} rows have no readable value, and are stored as bad samples.")
     if done.beside_others:
         say(f"{done.beside_others} rows have a time at which {tag} had another value. Both are kept.", aside=True)
 

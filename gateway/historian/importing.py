@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import sqlalchemy as sa
 
+from headworks.gateway.historian import rollups
 from headworks.gateway.historian.batch import Declaration
 from headworks.gateway.historian.rows import TagRows, before_all
-from headworks.gateway.historian.schema import imports
+from headworks.gateway.historian.schema import imports, samples
 from headworks.gateway.historian.series import SECOND_US, Floats, Ints, Status
 from headworks.gateway.historian.writer import Entry, Writer
 from headworks.gateway.tags import now_us
@@ -55,7 +56,7 @@ def import_log(
 
     with writer.transaction() as connection:
         _part_from_neighbours(writer, connection, path, times_us)
-    writer.check_rollups(writer.tags[path], int(times_us[0]))
+    writer.check_rollups(writer.tags[path], int(times_us[0]) - 1)
     while (reached_us := writer.roll_up(0.5)) is not None:
         _give_way(writer)
         progress(_STORING_SHARE + (1 - _STORING_SHARE) * int(np.searchsorted(times_us, reached_us)) / len(times_us))
@@ -100,7 +101,14 @@ def _missing(source: TagRows, times_us: Ints, values: Floats, imported: Imported
 def _part_from_neighbours(writer: Writer, connection: sa.Connection, path: str, times_us: Ints) -> None:
     """No line may join last year's log to this year's samples."""
     source, steps_us = TagRows(connection, writer.tags[path]), np.diff(np.unique(times_us))
-    far_us = FAR_STEPS * (np.median(steps_us) if len(steps_us) else 60 * SECOND_US)
+    far_us = FAR_STEPS * (int(np.median(steps_us.astype(np.float64))) if len(steps_us) else 60 * SECOND_US)
+    earlier_ends = sa.select(imports.c.last_us).where(
+        imports.c.tag_id == source.tag.id, imports.c.last_us.between(int(times_us[0]) - far_us, int(times_us[-1]) - 1)
+    )
+    for last_us in connection.scalars(earlier_ends).all():  # this log goes on from those
+        gap = samples.delete().filter_by(tag_id=source.tag.id, time=last_us + 1, quality=Status.GAP.value)
+        if connection.execute(gap).rowcount:
+            rollups.discard(connection, source.tag.id, last_us + 1, last_us + 1)
     for edge_us in (int(times_us[0]), int(times_us[-1]) + 1):
         before, after = source.nearest(edge_us - 1, reverse=True), source.nearest(edge_us)
         if not (before.size and after.size) or before.statuses[0] == Status.GAP:

@@ -224,7 +224,7 @@ class Historian:
         if forwarder.rivalled and _RIVAL not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
             log.error(_RIVAL)
         values: dict[str, Value] = {
-            "HistoryStatus": "; ".join(troubles) or ("Catching up" if late else "Recording"),
+            "HistoryStatus": "; ".join(troubles) or ("Waiting for the database" if late else "Recording"),
             "HistoryBacklog": recorder.items + self._spool.items if late else 0,
             "HistoryDelay": float(delay_s if late else 0),
             "HistoryLost": lost,

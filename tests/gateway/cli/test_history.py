@@ -76,6 +76,10 @@ async def test_an_old_log_takes_the_tags_unit_and_is_not_joined_to_the_present(r
         tank.feed("Level", 3.0)
     run("import levels.csv --tag Tank.Level")
     assert column(run("query Tank.Level")) == ["1.5", "2.5", "", "3.0", ""]
+    (tmp_path / "more.csv").write_text("time,level (m)\n2019-01-01T00:02Z,2.6\n2019-01-01T00:03Z,2.7\n")
+    for name in ("more.csv", "levels.csv"):
+        run(f"import {name} --tag Tank.Level")
+        assert column(run("query Tank.Level")) == ["1.5", "2.5", "2.6", "2.7", "", "3.0", ""]
     assert column(run("query Tank.Level --from 2020-01-01 --to 2020-01-02 --aggregate interpolative"), 3) == ["no-data"]
 
 
