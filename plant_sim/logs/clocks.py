@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
@@ -16,7 +17,9 @@ from headworks.plant_sim.logs.stamps import (
     split_stamps,
     stamp_kind,
 )
-from headworks.plant_sim.logs.units import parse_unit
+from headworks.plant_sim.logs.units import dimension_of
+
+SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 _PARTS = {
     "year": "year yr yyyy yy jahr ar aar annee ano",
@@ -26,6 +29,7 @@ _PARTS = {
     "minute": "minute minutes min mi minutt minuto",
     "second": "second seconds sec ss sekunde sekund",
 }
+_DATE_WORD = re.compile(r"(date|datum|dato|fecha)( ?[\[(].*)?")
 _OFFSET = re.compile(r" ?-(0\d|1[012]):00| ?-0[239]:30")
 _SIDE_TIME = re.compile(r"max|\bmin\b|\btm[xn]\b|modified|created|updated|received|inserted|calibrat|last|\bend\b")
 
@@ -66,7 +70,7 @@ class Clock:
     @staticmethod
     def _dates(cells: dict[str, list[str]]) -> list[str]:
         if "date" in cells:
-            days = {cell: split_stamp(cell)[0] for cell in set(cells["date"])}
+            days = {cell: _date_in(cell.strip()) for cell in set(cells["date"])}
             return [days[cell] for cell in cells["date"]]
         years, months, days_of_month = (map(_whole, cells[part]) for part in ("year", "month", "day"))
         return [
@@ -81,6 +85,12 @@ class Clock:
             return [_clock_from_digits(cell.strip(), self.digits) for cell in cells["digits"]]
         hours, minutes, seconds = (map(_whole, cells.get(part, ["0"] * count)) for part in ("hour", "minute", "second"))
         return [":".join(parts) for parts in zip(hours, minutes, seconds, strict=True)]
+
+
+def _date_in(cell: str) -> str:
+    if days := re.fullmatch(r"([3-7][0-9]{4})([.,]0+)?", cell):
+        return str(SPREADSHEET_EPOCH + timedelta(days=int(days[1])))
+    return split_stamp(cell)[0]
 
 
 def _whole(cell: str) -> str:
@@ -136,6 +146,8 @@ def _written(header: Header) -> list[Clock]:
         stamps = [cell for cell in column(header.sample, index) if kind == "stamp" and stamp_kind(cell)]
         if stamps and not any(parse_clock(split_stamp(cell)[1])[0] for cell in stamps):
             kinds[index] = "date"
+        if "clock" in kinds and _DATE_WORD.fullmatch(header.headings[index].words) and kind in ("number", "text"):
+            kinds[index] = "date"  # as spreadsheet days; or unreadable, which must not pass for a log without dates
     free = [index for index, kind in enumerate(kinds) if kind == "clock"]
     clocks = []
     for index, kind in enumerate(kinds):
@@ -157,6 +169,11 @@ def _date_and_numbers(header: Header, index: int) -> Clock:
     """A date, and beside it perhaps the hour and minute, or a time of day written as 1030 or 10.30."""
     parts = {part: at for part, at in _named_parts(header).items() if part in ("hour", "minute", "second")}
     beside = [at for at in (index + 1, index - 1) if 0 <= at < len(header.headings)]
+    one_day = len(set(column(header.sample, index))) == 1
+    for at in beside if one_day else ():  # a test's date, and the seconds since it began
+        heading = header.headings[at]
+        if heading.kind == "number" and dimension_of(heading.unit) == "time" and TIME_WORD.search(heading.words):
+            return _clock(header, {"number": at})
     timed = [at for at in beside if re.match(r"time|tid|zeit|uhrzeit|klokke|hhmm", header.headings[at].words)]
     if "hour" in parts and "minute" in parts:
         return _clock(header, {"date": index} | parts)
@@ -202,8 +219,7 @@ def _numeric(header: Header) -> list[Clock]:
     numbers = [(index, heading) for index, heading in enumerate(header.headings) if heading.kind == "number"]
     timed = [index for index, heading in numbers if TIME_WORD.search(heading.words)]
     for index, heading in numbers[:1]:
-        unit = parse_unit(heading.unit or heading.name)
-        if (unit and unit.dimension == "time") or not header.names:
+        if dimension_of(heading.unit or heading.name) == "time" or not header.names:
             timed.insert(0, index)
     if not timed:
         return []
@@ -223,7 +239,16 @@ def _without_side_times(header: Header, clocks: list[Clock]) -> list[Clock]:
     def runs(clock: Clock) -> bool:
         return "number" in dict(clock.parts) or len(set(zip(*clock.texts(header.sample), strict=True))) > 1
 
-    main = [clock for clock in clocks if runs(clock) and not _SIDE_TIME.search(clock.name.lower().replace("_", " "))]
+    # Beside "Flow Time", "Max level Time" is the time of another tag.
+    names = [clock.name.lower().replace("_", " ").split() for clock in clocks]
+    per_tag = all(
+        name == names[0] or (min(len(name), len(names[0])) > 1 and name[-1] == names[0][-1]) for name in names
+    )
+    main = [
+        clock
+        for clock, name in zip(clocks, names, strict=True)
+        if per_tag or (runs(clock) and not _SIDE_TIME.search(" ".join(name)))
+    ]
     kept: list[Clock] = []
     for clock in main or [clock for clock in clocks if runs(clock)][:1] or clocks[:1]:
         between = header.headings[kept[-1].columns[-1] + 1 : clock.columns[0]] if kept else []

@@ -18,6 +18,7 @@ VALUE_WORD = re.compile(
     r"(var|real|float|double|num|tag|raw|y)?[ _]*(values?|val)|(mess)?wert|verdi|varde|valeur|valor|result"
 )
 _OTHER_UNIT = re.compile(r"\[.*\]|\(.*\)|%|°.|[dD]eg ?[CF]|m/s|m?A|V|Volts?|m?bar|k?Pa|k?W|Hz|rpm|NTU")
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _HEADER_ROWS = 12
 
 
@@ -191,7 +192,9 @@ def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int |
 
 def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
     """Names that repeat, or say only "Value", are told apart by the row over them."""
-    names = [" ".join(name.split())[:200] for name in names] + [""] * (len(kinds) - len(names))
+    names = [" ".join(name.translate(_WIDE_BRACKETS).split())[:200] for name in names] + [""] * (
+        len(kinds) - len(names)
+    )
     if names:
         names[0] = re.sub(r"^(#|//) *(?=\w)", "", names[0])
     over = [] if over and over[0].startswith("#") else over  # a comment

@@ -24,6 +24,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _WITH_UNIT = re.compile(r"(.*?\d) ?([^\W\d_eE].*|%|°.*)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_NEVER_THOUSANDS = {"length": 1.0, "flow": 1000.0}  # no plant has thousands of metres, or of m³/s
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
@@ -167,6 +168,8 @@ class NumberColumn:
                 return self._notation.shown
             if separator == "," and doubt == ".":
                 return "."
+            if self._unit and self._unit.size >= _NEVER_THOUSANDS.get(self._unit.dimension, math.inf):
+                return doubt
             # 987 beside 1,234 suggests thousands, and the separator suggests a country.
             hundreds = bool((np.abs(certain) >= 100).any())
             if separator == "," and hundreds:

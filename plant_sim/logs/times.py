@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headworks.control.errors import InputError
-from headworks.plant_sim.logs.clocks import Clock
+from headworks.plant_sim.logs.clocks import SPREADSHEET_EPOCH, Clock
 from headworks.plant_sim.logs.header import Header
 from headworks.plant_sim.logs.numbers import Array, Notation, NumberColumn, parse_number
 from headworks.plant_sim.logs.sheet import Row, column
@@ -18,7 +18,7 @@ from headworks.plant_sim.logs.units import Unit, fold, parse_unit
 from headworks.plant_sim.logs.zones import DAY_S
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
-_SPREADSHEET_DAY = date(1899, 12, 30).toordinal()
+_SPREADSHEET_DAY = SPREADSHEET_EPOCH.toordinal()
 _MAX_DATES = 100_000
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ORDER_HINTS = {

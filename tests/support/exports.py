@@ -37,6 +37,7 @@ LAYOUTS = {
     "six columns": export("YY;MM;DD;hh;mm;ss;Q l/s", "24;3;25;14;{m};0;{c}"),
     "date in three columns": export("Year,Month,Day,Time,Q l/s", "2024,3,25,14:{m},{v}"),
     "date, hour and minute": export("Date,Hour,Minute,Q l/s", "2024-03-25,14,{m},{v}"),
+    "date as spreadsheet days": export("Date,Time,Q（l/s）", "45376,14:{m}:00,{v}"),
     "compact date and time": export("Date;Time;Q l/s", "20240325;14{m};{c}"),
     "time with a point": export("Dato;Klokkeslett;Q l/s", "25.03.2024;14.{m};{c}"),
     "time with two points": export("Dato;Tid;Q l/s", "25.03.2024;14.{m}.00;{c}"),
@@ -74,6 +75,10 @@ SEVERAL_TAGS = {
     "a time for each tag": export(
         "LT1 Time;LT1 ValueY;FT1 Time;FT1 ValueY", "25.03.2024 09:{m};1,5;25.03.2024 14:{m};{c}"
     ),
+    "a tag that sounds like a statistic": export(
+        "LT1 Time;LT1;Max flow Time;FT1", "25.03.2024 09:{m};1,5;25.03.2024 14:{m};{c}"
+    ),
+    "the time of a maximum": export("Time,LT1,Time of max,FT1", "2024-03-25 14:{m},1,2024-03-25 09:{m},{v}"),
     "tags over repeated names": export(
         "LT1,,,FT1,\nTime,Value,,Time,Value", "25-Mar-24 09:{m},1.5,,25-Mar-24 14:{m},{v}"
     ),

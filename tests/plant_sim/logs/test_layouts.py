@@ -90,6 +90,7 @@ def test_workbook(tmp_path):
         ("time,flow\n", "no rows of data"),
         ("a,b\n1,2\n3,4\n", "--column time=NAME"),
         (timed("flow", ["Bad", "Null"]), "holds no numbers, only cells such as 'Bad', 'Null'"),
+        ("Date,Time,Q\n25 Brumaire,14:00,1\n", r"time in Date \+ Time cannot be read"),
         (timed("flow", ["12,5", "13,1"]), "commas seem both"),
         (timed("flow", ["987.5", "1,234.5"]), "commas seem both"),
         (timed("a,b", ["1,2"] * 6) + timed("b,a", ["2,1"]), "second header"),

@@ -139,6 +139,11 @@ def test_times_without_dates(tmp_path, heading, times, seconds):
     assert (series.times_s.tolist(), series.dated) == (seconds, False)
 
 
+def test_elapsed_time_beside_the_date_of_a_test(tmp_path):
+    text = "Date,Time (s),DO\n2024-03-25,0,1\n2024-03-25,10,2\n"
+    assert read(tmp_path, text).times_s.tolist() == [0, 10]
+
+
 def test_elapsed_time_needs_a_unit(tmp_path):
     with pytest.raises(InputError, match="--unit time=s"):
         read(tmp_path, log([0, 1, 2]))

@@ -50,6 +50,7 @@ def test_the_decimal_mark_is_settled_by_the_option_or_by_another_column(tmp_path
     assert read(tmp_path, text, decimal="point").values[0] == 1234
     assert read(tmp_path, text, decimal="comma").values[0] == 1.234
     assert read(tmp_path, timed("x\ty", ["1,234\t0.5"], "\t"), "x").values[0] == 1234
+    assert read(tmp_path, timed("Level [m]", ["1.234"], ";")).values[0] == 1.234
     with pytest.raises(InputError, match="--decimal does not fit"):
         read(tmp_path, timed("x", ["12,5"], "\t"), decimal="point")
 
