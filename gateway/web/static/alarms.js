@@ -52,7 +52,7 @@ function unshelveButton(alarm) {
 }
 
 function acknowledgeAll() {
-  const waiting = standingAlarms().filter((alarm) => !alarm.acknowledged); // what the operator sees, not what comes later
+  const waiting = standingAlarms().filter((alarm) => !alarm.acknowledged); // as listed, none that come later
   ask({
     title: "Acknowledge these alarms",
     content: el(
@@ -77,7 +77,7 @@ function bannerContent() {
   ];
   const summary = counts
     .filter(([count]) => count)
-    .map((pair) => pair.join(" "))
+    .map((pair) => pair.join("\u00a0"))
     .join(", ");
   const list = summary && el("a.counts", { href: "#/alarms" }, summary);
   if (!first) return [el("span.says.note", {}, state.connected ? "No alarms" : "Alarms unknown"), list];

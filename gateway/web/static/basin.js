@@ -101,12 +101,18 @@ function vessel(loop) {
   });
 }
 
+/** A meter that the plant does not have never gets a value, and is left out. */
+function meter(path) {
+  const optional = !NEEDED.includes(nameOf(path));
+  return live(reading(path), (node) => setAttribute(node, "hidden", optional && qualityOf(path) === "waiting"));
+}
+
 export function basinDrawing(loop) {
   const readings = (names) =>
     names
       .map((name) => `${loop}.${name}`)
       .filter(declared)
-      .map((path) => reading(path));
+      .map(meter);
   const rest = pathsOf(loop, (tag) => tag.section === "process" && tag.type !== "array").filter(
     (path) => ![...NEEDED, ...INFLOWS].includes(nameOf(path)),
   );

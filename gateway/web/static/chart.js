@@ -13,7 +13,7 @@ const PENS = [
   { color: "#80708f", width: 2, dash: "3px,3px" },
 ];
 const GRID = "rgba(27,31,35,0.09)";
-const LEGEND_PX = 30;
+const LEGEND = { rowPx: 20, entryPx: 125, gapPx: 10 };
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 
 let plotly = null;
@@ -102,7 +102,7 @@ function yAxis({ lines, range }) {
   };
 }
 
-function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
+function figure({ panels, fromMs, toMs, nowMs, zoomable }, widthPx, heightPx) {
   const spanS = (toMs - fromMs) / 1000;
   const layout = {
     margin: { l: 54, r: 14, t: 0, b: 36 },
@@ -128,7 +128,8 @@ function figure({ panels, fromMs, toMs, nowMs, zoomable }, heightPx) {
   };
   const data = panels.flatMap((panel, index) => {
     const n = index ? index + 1 : "";
-    const top = 1 - index / panels.length - LEGEND_PX / (heightPx - layout.margin.b);
+    const legendRows = Math.ceil(((panel.lines.length + Boolean(panel.band)) * LEGEND.entryPx) / (widthPx - 70));
+    const top = 1 - index / panels.length - (legendRows * LEGEND.rowPx + LEGEND.gapPx) / (heightPx - layout.margin.b);
     layout[`yaxis${n}`] = { ...yAxis(panel), domain: [1 - (index + 1) / panels.length, top] };
     layout[`legend${n}`] = {
       orientation: "h",
@@ -194,9 +195,13 @@ export function chart(label, onZoom) {
     latest = view;
     node.style.setProperty("--panels", view.panels.length);
     const library = await loadPlotly();
-    if (!library || !node.isConnected || latest !== view) return;
+    if (!library || !node.clientWidth || latest !== view) return;
     const fresh = !plot.on;
-    const { data, layout, config } = figure({ ...view, zoomable: Boolean(onZoom) }, node.clientHeight);
+    const { data, layout, config } = figure(
+      { ...view, zoomable: Boolean(onZoom) },
+      node.clientWidth,
+      node.clientHeight,
+    );
     await library.react(plot, data, { ...layout, width: node.clientWidth, height: node.clientHeight }, config);
     if (fresh && onZoom) {
       plot.on("plotly_relayout", () => onZoom(...plot.layout.xaxis.range.map(parseStamp)));

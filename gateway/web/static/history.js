@@ -150,9 +150,8 @@ export function historyPage() {
     spanS = Number(span.value) || "";
     load();
   };
-  const span = select([...SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]), ["", "As set"]], spanS, {
-    onchange: onSpan,
-  });
+  const spans = [...SPANS_S.map((seconds) => [seconds, `Last ${duration(seconds)}`]), ["", "As set"]];
+  const span = select(spans, spanS, { onchange: onSpan });
   const [from, to] = [0, 1].map(() =>
     el("input", { type: "datetime-local", step: 1, required: true, oninput: () => (span.value = "") }),
   );

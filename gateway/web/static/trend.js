@@ -10,6 +10,7 @@ const SPANS_S = [60, 300, 1800, 7200, 6 * 3600, 86400, 7 * 86400, 30 * 86400];
 const SCANS_IN_VIEW = 1400;
 const POINTS = 600;
 const REDRAW_MS = 950;
+const LAG_MS = 15000;
 const RETRY_MS = 5000;
 
 const chosenSpans = new Map();
@@ -37,7 +38,7 @@ class Recording {
     const value = ["good", "uncertain"].includes(qualityOf(path)) ? valueOf(path) : null;
     const ms = declared(path).stepped ? nowMs() : Date.parse(state.tags[path].time); // a stepped value holds until it changes
     if (ms <= points.at(-1)?.[0]) return;
-    // The newest point gives way to the next until it is far enough from the one before, which bounds their number.
+    // The newest point gives way until it is far enough from the one before, which bounds their number.
     const [before, last] = points.slice(-2);
     if (last && last[0] - before[0] < this.windowMs / POINTS && [before[1], last[1], value].every((v) => v !== null))
       points.pop();
@@ -50,9 +51,11 @@ class Recording {
     const stored = [...this.points.keys()].filter((path) => declared(path).stored);
     try {
       for (const [path, past] of await trends(stored, nowMs() - this.windowMs, nowMs(), POINTS)) {
-        while (past.at(-1)?.[1] === null) past.pop(); // the last moments are not stored yet, which is no gap
         const untilMs = past.at(-1)?.[0] ?? 0;
-        this.points.set(path, [...past, ...this.points.get(path).filter(([ms]) => ms > untilMs)]);
+        const since = this.points.get(path).filter(([ms]) => ms > untilMs);
+        // History that lags, as while its database catches up, must not be joined to the present by a line.
+        if (past.length && since[0]?.[0] > untilMs + LAG_MS) past.push([untilMs + 1, null]);
+        this.points.set(path, [...past, ...since]);
       }
       this.problem = "";
     } catch (error) {
@@ -83,58 +86,53 @@ function steadyRange(values, tag) {
 
 const measurementOf = (path) => path.match(/(.+)Setpoint$/)?.[1];
 
-function view(loop, { paths, band, cap }, recording, spanS, speed) {
+/** A setpoint is drawn with its measurement's pen, thin and dashed. */
+function penOf(path, group) {
+  const measured = group.filter((other) => !group.includes(measurementOf(other)));
+  if (measured.includes(path)) return pen(measured.indexOf(path));
+  return { ...penOf(measurementOf(path), group), width: 1, dash: "9px,5px" };
+}
+
+/** The lines of one unit on their axis. Neither a wild plan nor a distant cap may flatten what was measured. */
+function panelOf(lines, { band, cap }, toMs) {
+  const { tag } = lines[0];
+  const valuesOf = ({ points, ahead }) => {
+    const [least, most] = (ahead && tag.range) || [-Infinity, Infinity];
+    const shown = points.filter(([ms, value]) => ms <= toMs && value !== null);
+    return shown.map(([, value]) => Math.min(most, Math.max(least, value)));
+  };
+  const isCap = (line) => line.tag === declared(cap);
+  const limits = band && declared(band[0]).unit === tag.unit ? band.map(valueOf) : null;
+  const range = steadyRange([...lines.filter((line) => !isCap(line)).flatMap(valuesOf), ...(limits ?? [])], tag);
+  const inView = (line) => !isCap(line) || valuesOf(line).some((value) => value <= range[1]);
+  return { lines: lines.filter(inView), band: limits, range };
+}
+
+function view(loop, content, recording, spanS, speed) {
   const toPlant = plantClock(loop, speed);
-  const plans = pathsOf(loop, (tag) => tag.continues).filter(
-    (path) => qualityOf(path) === "good" && valueOf(path)?.length,
-  );
+  const current = (path) => qualityOf(path) === "good" && valueOf(path)?.length;
+  const plans = pathsOf(loop, (tag) => tag.continues).filter(current);
   const aheadS = (plans.length && valueOf(`${loop}.PlanTimes`)) || [];
   const plannedMs = toPlant(Math.max(...plans.map((path) => Date.parse(state.tags[path].time))));
   const now = toPlant(nowMs());
-  const [fromMs, toMs] = [
-    now - spanS * 1000,
-    now + Math.max(Math.min(aheadS.at(-1) ?? 0, 2 * spanS), spanS / 20) * 1000,
-  ];
+  const toMs = now + 1000 * Math.max(Math.min(aheadS.at(-1) ?? 0, 2 * spanS), spanS / 20);
 
-  function lines(path, line) {
+  function linesOf(path, line) {
     const tag = declared(path);
-    const past = {
-      name: words(path),
-      tag,
-      line,
-      points: recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]),
-    };
-    if (tag.stepped && qualityOf(path) === "good") past.points.push([toMs, valueOf(path)]);
-    const plan = plans.find((candidate) => declared(candidate).continues === nameOf(path));
-    if (!plan) return [past];
-    const points = aheadS.map((seconds, i) => [plannedMs + seconds * 1000, valueOf(plan)[i] ?? null]);
-    return [past, { name: words(plan), tag, line, points, ahead: true }];
+    const past = recording.points.get(path).map(([ms, value]) => [toPlant(ms), value]);
+    if (tag.stepped && qualityOf(path) === "good") past.push([toMs, valueOf(path)]);
+    const own = plans.filter((plan) => declared(plan).continues === nameOf(path));
+    const future = (plan) => aheadS.map((seconds, i) => [plannedMs + 1000 * seconds, valueOf(plan)[i] ?? null]);
+    return [
+      { name: words(path), tag, line, points: past },
+      ...own.map((plan) => ({ name: words(plan), tag, line, points: future(plan), ahead: true })),
+    ];
   }
 
-  const panels = byUnit(paths, declared).map((group) => {
-    const measured = group.filter((path) => !group.includes(measurementOf(path)));
-    const penOf = (path) =>
-      measured.includes(path)
-        ? pen(measured.indexOf(path))
-        : { ...penOf(measurementOf(path)), width: 1, dash: "9px,5px" };
-    const all = group.flatMap((path) => lines(path, penOf(path)));
-    const tag = declared(group[0]);
-    const limits = band && declared(band[0]).unit === tag.unit ? band.map(valueOf) : null;
-    const valuesOf = ({ points, ahead }) => {
-      const [least, most] = (ahead && tag.range) || [-Infinity, Infinity]; // a wild plan must not flatten what was measured
-      return points
-        .filter(([ms, value]) => ms <= toMs && value !== null)
-        .map(([, value]) => Math.min(most, Math.max(least, value)));
-    };
-    // A cap is drawn once the flows come near it. Far above them, it would only flatten their lines.
-    const range = steadyRange(
-      [...all.filter((line) => line.tag !== declared(cap)).flatMap(valuesOf), ...(limits ?? [])],
-      tag,
-    );
-    const inView = (line) => line.tag !== declared(cap) || valuesOf(line).some((value) => value <= range[1]);
-    return { lines: all.filter(inView), band: limits, range };
-  });
-  return { panels, fromMs, toMs, nowMs: now };
+  const groups = byUnit(content.paths, declared).map((group) =>
+    group.flatMap((path) => linesOf(path, penOf(path, group))),
+  );
+  return { panels: groups.map((lines) => panelOf(lines, content, toMs)), fromMs: now - 1000 * spanS, toMs, nowMs: now };
 }
 
 function defaultSpan(loop) {
@@ -142,7 +140,7 @@ function defaultSpan(loop) {
   return SPANS_S.find((seconds) => seconds >= wantedS) ?? SPANS_S.at(-1);
 }
 
-/** `content` is {paths, band, cap}: the tags to draw, optionally two that bound a shaded band, and one that is a cap. */
+/** `content` is {paths, band, cap}: the tags to draw, and optionally two that bound a band and one that is a cap. */
 export function trendPanel(loop, content) {
   if (!content.paths.length) return null;
   const [node, draw] = chart(`Trend of ${content.paths.map(words).join(", ")}`);

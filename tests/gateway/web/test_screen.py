@@ -9,7 +9,9 @@ import pytest
 from asyncua import Client
 from playwright.async_api import expect
 
+from headworks.control.loop import Status
 from headworks.gateway.config import PRESETS
+from headworks.gateway.events import Event
 from headworks.gateway.tags import Quality, Role, Sample, now_us
 from headworks.gateway.users import Users
 from support.browser import browser_page
@@ -93,8 +95,11 @@ async def test_an_operators_shift(tmp_path):
             await page.get_by_role("link", name=re.compile("^Basin")).click()
             await has_lines(page, "Pump flow")
             flow, lost = shown(page, "Basin.PumpFlow"), page.get_by_text("No connection to the gateway")
+            banner = page.get_by_label("Alarm banner")
+            await expect(banner).to_have_css("background-image", "none")
             gateway.kill()
             await expect(lost).to_be_visible()
+            await expect(banner).to_have_css("background-image", re.compile("gradient"))
             await expect(flow).to_contain_text("Stale")
             await expect(button(page, "Manual")).to_be_disabled()
             gateway.start()
@@ -146,7 +151,7 @@ async def test_by_keyboard_alone_from_the_login_until_the_user_is_removed(tmp_pa
         await tab_to("Shelve")
         await page.keyboard.press("Tab")
         await page.keyboard.press("Enter")
-        await expect(page.get_by_label("Alarm banner")).to_have_text("No alarms1 shelved")
+        await expect(page.get_by_label("Alarm banner")).to_have_text(re.compile(r"^No alarms1\sshelved$"))
         await tab_to("Unshelve")
         await until(lambda: not running.core.alarms.states[alarm].hidden)
 
@@ -185,6 +190,43 @@ async def test_every_kind_of_loop_gets_pages_that_fit_a_tablet(tmp_path):
         await until(lambda: running.value("Aeration.OxygenSetpoint") == 1.5)
         table.publish({"Aeration.Oxygen": Sample(2.0, Quality.STALE, now_us())})
         await expect(shown(page, "Aeration.Oxygen")).to_contain_text("Stale")
+
+
+async def test_tuning_rearming_acknowledging_all_and_paging_the_audit_trail(tmp_path):
+    async with site(tmp_path) as running, browser_page(running.url) as page:
+        core, dialog = running.core, page.get_by_role("dialog")
+        await page.get_by_role("link", name="Tuning").click()
+        for label, choice in {"Compliant controller": "pi-scheduled", "Stiff feedforward": "No"}.items():
+            await button(page, f"Change {label}").click()
+            await dialog.get_by_role("combobox").select_option(label=choice)
+            await button(dialog, "Confirm").click()
+            await expect(page.locator("tr", has_text=label).locator(".shown")).to_have_text(choice)
+        assert running.value("Basin.StiffFeedforward") is False
+
+        await page.get_by_role("link", name="Operate").click()
+        await expect(button(page, "Manual")).to_be_visible()
+        await expect(button(page, "Rearm")).to_have_count(0)
+        core.table.update({"Basin.Status": int(Status.SHED), "Basin.StatusReason": MARKUP, "Basin.ScanOverrun": True})
+        await expect(button(page, "Rearm")).to_be_enabled()
+        await expect(page.locator(".reason")).to_have_text(MARKUP)
+
+        await running.raise_alarm()
+        await page.get_by_role("link", name="Alarms", exact=True).click()
+        await button(page, "Acknowledge all").click()
+        await button(dialog, "Acknowledge").click()
+        await expect(dialog).to_have_count(0)
+        assert all(state.acknowledged for state in core.alarms.states.values())
+
+        for number in range(150):
+            core.journal.record(Event("audit", "Basin", "write", f"entry {number}", time_us=now_us() + 2000 * number))
+        newest_us = running.events[-1].time_us
+        await until(lambda: now_us() > newest_us)
+        await core.historian.sync()
+        await page.get_by_role("link", name="Audit").click()
+        await button(page, "Show older").click()
+        await expect(page.locator("tr", has_text="entry")).to_have_count(150)
+        await page.get_by_label("Filter these rows").fill("entry 149")
+        await expect(page.locator("tbody tr:visible")).to_have_count(1)
 
 
 async def test_history_zooms_in_local_time_and_many_windows_share_one_stream(tmp_path):
