@@ -47,11 +47,16 @@ class Regulator(ABC):
     """A `Loop` that starts where the actuators are, tracks them, rides through lost readings, and then holds.
 
     A subclass gives the law. ``essential`` names the readings that the law cannot do without for long, each in an
-    operator's words.
+    operator's words. Losing a ``helpful`` one stops nothing, but `blind` tells the law of it.
     """
 
     def __init__(
-        self, timing: Timing, actuators: Sequence[Actuator], knobs: Mapping[str, Knob], essential: Mapping[str, str]
+        self,
+        timing: Timing,
+        actuators: Sequence[Actuator],
+        knobs: Mapping[str, Knob],
+        essential: Mapping[str, str],
+        helpful: Sequence[str] = (),
     ) -> None:
         self.timing, self.actuators = timing, actuators
         self.knobs = {
@@ -64,7 +69,7 @@ class Regulator(ABC):
         self.status, self.reason = Status.HOLDING, "Waiting for the first measurements."
         self.scores: dict[str, Fading] = {}
         self._essential = essential
-        self._blind_s = dict.fromkeys(essential, float("inf"))
+        self.unread_s = dict.fromkeys((*essential, *helpful), float("inf"))
         self._scans = 0
         self._in_charge = self._was_tracking = False
 
@@ -106,8 +111,8 @@ class Regulator(ABC):
         return "hold" if self.status is Status.HOLDING else self.law
 
     def blind(self, name: str) -> bool:
-        """Whether an essential reading has been missing for longer than the model can stand in for it."""
-        return self._blind_s[name] > self.timing.ride_through_s
+        """Whether a reading has been missing for longer than the model can stand in for it."""
+        return self.unread_s[name] > self.timing.ride_through_s
 
     def step(self, now_s: float, readings: Mapping[str, float], tracking: bool = False) -> Mapping[str, float]:
         first = not self.started
@@ -122,8 +127,8 @@ class Regulator(ABC):
         due = self._scans % self.timing.scans_per_sample == 0
         self._scans += 1
         self._estimate(readings, due)
-        for name in self._essential:
-            self._blind_s[name] = 0.0 if name in readings else self._blind_s[name] + self.timing.scan_s
+        for name in self.unread_s:
+            self.unread_s[name] = 0.0 if name in readings else self.unread_s[name] + self.timing.scan_s
         self._decide(due)
         bounds = self._protect()
         if first:
@@ -139,7 +144,7 @@ class Regulator(ABC):
         return commands
 
     def _decide(self, due: bool) -> None:
-        missing = [name for name in self._essential if self._blind_s[name]]
+        missing = [name for name in self._essential if self.unread_s[name]]
         lost = [name for name in missing if self.blind(name)]
         self.status, self.reason = Status.NORMAL, ""
         if self.values["mode"] == MANUAL:

@@ -28,7 +28,8 @@ FULL = 0.99
 """Pump 3 takes tank 2 no higher."""
 
 _HANDOVER_H = 3.0
-_LEAST_URGENCY = 0.03
+_LEAST_URGENCY = 0.03  # so that a small lasting error in Q̄ is learned too, over months
+_MOVE_THE_LAW = {"controller", "flow_m3h", "outflow_h", "transfer_h", "setpoint_2_m3", "setpoint_3_m3"}
 _LEARNED_KEEPS_S = 7 * DAY_S
 
 
@@ -82,11 +83,10 @@ class EqualizationLoop(Regulator):
             if tank > 1:
                 knobs[f"setpoint_{tank}_m3"] = Knob(setpoint, 0.1 * capacity, 0.9 * capacity)
         essential = {"volume_2": "the volume in tank 2", "volume_3": "the volume in tank 3"}
-        super().__init__(design.timing, pumps, knobs, essential)
+        super().__init__(design.timing, pumps, knobs, essential, helpful=("volume_1", "outflow_toc"))
         self.volumes_m3 = list(design.setpoints_m3)
         self.shifts_m3h = [0.0, 0.0, 0.0]
         self.scores = {name: Fading(DAY_S, design.timing.scan_s) for name in ("inflow", "outflow", "outflow_toc")}
-        self._unread_s = dict.fromkeys((*VOLUMES, "outflow_toc"), math.inf)
         self._lagging_m3 = list(design.setpoints_m3)
         self._braking_h = 0.05 * min(design.capacities_m3[1:]) / max(design.max_flows_m3h)
         self._trend_h = max(design.look_ahead_h / 4, sample_h)
@@ -120,9 +120,6 @@ class EqualizationLoop(Regulator):
         """The flow to which the supervisor's shifts are scaled."""
         return max(self.target_flow_m3h, self.values["flow_m3h"])
 
-    def _known(self, name: str) -> bool:
-        return self._unread_s[name] <= self.timing.ride_through_s
-
     def _estimate(self, readings: Mapping[str, float], due: bool) -> None:
         dt_h = self.timing.scan_s / 3600
         q1, q2, q3 = (readings.get(pump.name, pump.command) for pump in self.actuators)
@@ -130,10 +127,8 @@ class EqualizationLoop(Regulator):
         balances = (self.design.truck_m3h - q1, q3 - q2, (self.target_flow_m3h if inflow is None else inflow) - q3)
         for tank, name in enumerate(VOLUMES):
             self.volumes_m3[tank] = volume = readings.get(name, self.volumes_m3[tank] + balances[tank] * dt_h)
-            share = min(1.0, dt_h / self._trend_h) if self._known(name) else 1.0
+            share = 1.0 if self.blind(name) else min(1.0, dt_h / self._trend_h)
             self._lagging_m3[tank] += share * (volume - self._lagging_m3[tank])
-        for name in self._unread_s:
-            self._unread_s[name] = 0.0 if name in readings else self._unread_s[name] + self.timing.scan_s
         self._outflow_m3h += min(1.0, dt_h / self._trend_h) * (q2 - self._outflow_m3h)
         self.scores["outflow"].add(q1 + q2)
         if inflow is not None:
@@ -160,12 +155,9 @@ class EqualizationLoop(Regulator):
             for pump, flow in zip((outflow, transfer), (wanted + self._handover).tolist(), strict=True):
                 pump.aim(flow, sample_s)
             dosing.aim(self._dose() if due else dosing.command, sample_s)
-        if not self._known("volume_1"):
-            self.status, self.reason = (
-                Status.FALLBACK,
-                "No reading of the volume in tank 1: dosing at the trucks' rate.",
-            )
-        elif not self._known("outflow_toc"):
+        if self.blind("volume_1"):
+            self.status, self.reason = Status.FALLBACK, "No reading of tank 1's volume: dosing at the trucks' rate."
+        elif self.blind("outflow_toc"):
             self.status, self.reason = Status.FALLBACK, "No reading of the outflow's TOC: dosing by volume alone."
         elif outflow.target > outflow.cap <= outflow.command:
             self.reason = "The outflow is at its limit, and the tanks take the rest."
@@ -190,7 +182,7 @@ class EqualizationLoop(Regulator):
         urgency = _LEAST_URGENCY + ((self._outflow_m3h - self.target_flow_m3h) / (0.5 * self._usual_m3h)) ** 2
         inflow = self._outflow_m3h + sum(self._trends_m3h()[1:])
         self._flow_drift += min(1.0, urgency * sample_h / design.flow_learning_h) * (inflow - self.target_flow_m3h)
-        if self._known("outflow_toc"):
+        if not self.blind("outflow_toc"):
             self._toc_drift += min(1.0, sample_h / design.toc_learning_h) * (self._toc - self.target_toc_g_m3)
 
     def _trends_m3h(self) -> list[float]:
@@ -203,14 +195,14 @@ class EqualizationLoop(Regulator):
 
     def _dose(self) -> float:
         dosing, outflow, _ = self.actuators
-        if not self._known("volume_1"):
+        if self.blind("volume_1"):
             self._pi.reset()
             return self.design.truck_m3h
         centre, band = self.design.truck_m3h + self.shifts_m3h[0], self.values["dosing_band_m3h"]
-        if not self._known("outflow_toc"):
+        if self.blind("outflow_toc"):
             self._pi.reset()
             return centre
-        if self._unread_s["outflow_toc"]:
+        if self.unread_s["outflow_toc"]:
             return dosing.command
         # A dose counts for more in a smaller outflow. Unscaled, the published gains oscillate at half the usual flow.
         error = (self.target_toc_g_m3 - self._toc) * min(1.0, outflow.command / self.design.flow_m3h)
@@ -222,12 +214,12 @@ class EqualizationLoop(Regulator):
         guarding = self.supervised and self.actual_mode is Mode.AUTOMATIC
         bounds = {}
         for tank, pump in enumerate(self.actuators):
-            if not self._known(VOLUMES[tank]):
+            if self.blind(VOLUMES[tank]):
                 continue
             volume, capacity = self.volumes_m3[tank], self.design.capacities_m3[tank]
             floor = pump.span - (BRIM * capacity - volume) / braking_h if guarding and tank else 0.0
             ceiling, cause = (volume - EMPTY * capacity) / braking_h, f"Tank {tank + 1} is nearly empty"
-            if tank == 2 and self._known("volume_2"):
+            if tank == 2 and not self.blind("volume_2"):
                 room = (FULL * self.design.capacities_m3[1] - self.volumes_m3[1]) / braking_h
                 ceiling, cause = min((ceiling, cause), (self.actuators[1].command + room, "Tank 2 is nearly full"))
             bounds[pump.name] = floor, max(0.0, ceiling)
@@ -253,11 +245,11 @@ class EqualizationLoop(Regulator):
         if changed & {"outflow_h", "transfer_h"}:
             self._gain = lq_gain(self.timing.sample_s / 3600, values["outflow_h"], values["transfer_h"])
         if self.started:  # before that, these are the saved settings that the saved drift belongs to
-            self._flow_drift *= "flow_m3h" not in changed
-            self._toc_drift *= "toc_g_m3" not in changed
-        self._retuned |= bool(
-            changed & {"controller", "flow_m3h", "outflow_h", "transfer_h", "setpoint_2_m3", "setpoint_3_m3"}
-        )
+            if "flow_m3h" in changed:
+                self._flow_drift = 0.0
+            if "toc_g_m3" in changed:
+                self._toc_drift = 0.0
+        self._retuned |= bool(changed & _MOVE_THE_LAW)
 
     def save(self) -> dict[str, Any]:
         return super().save() | {"flow_drift_m3h": self._flow_drift, "toc_drift_g_m3": self._toc_drift}

@@ -96,12 +96,14 @@ def curve_toml(curve: Curve) -> list[str]:
 
 def _verdict(test: Test) -> str:
     used = test.seconds[test.used]
-    parts = [f"KLa is {test.kla.value:.4g} ± {test.kla.margin:.2g} per hour" if test.kla else "KLa is unknown"]
+    parts = [
+        f"KLa is {test.kla.value:.2f} ± {max(test.kla.margin, 0.01):.2f} per hour" if test.kla else "KLa is unknown"
+    ]
     if test.saturation is None:
         parts.append("the saturation is unknown")
     else:
-        known = f" ± {test.saturation.margin:.2g} mg/L" if test.saturation.margin else " mg/L as given"
-        parts.append(f"the saturation {test.saturation.value:.3g}{known}")
+        known = f" ± {max(test.saturation.margin, 0.01):.2f} mg/L" if test.saturation.margin else " mg/L as given"
+        parts.append(f"the saturation {test.saturation.value:.2f}{known}")
     if test.respiration_mg_l_h:
         parts.append(f"the respiration {test.respiration_mg_l_h:.3g} mg/L per hour")
     return f"{', '.join(parts)} ({len(used)} readings, from {used[0]:.0f} to {used[-1]:.0f} s)."

@@ -78,7 +78,9 @@ class LoggedInflow:
         self.mean_m3h, self.mean_toc_g_m3 = self._flow.mean, self._toc.mean if self._toc else toc_g_m3
         self.remarks = list(dict.fromkeys(remark for series in columns.values() for remark in series.remarks))
         if self._toc:
-            self.remarks.append(f"The flow is the column {columns['flow'].name}, and the TOC {columns['toc'].name}.")
+            self.remarks.append(
+                f"The flow is the column {columns['flow'].name!r}, and the TOC {columns['toc'].name!r}."
+            )
         else:
             self.remarks.append(
                 f"No one column is plainly the TOC, so it is {toc_g_m3:g} g/m³. Name its column with --column toc=NAME."
