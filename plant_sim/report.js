@@ -51,7 +51,7 @@ async function draw(chart) {
   const axis = { gridcolor: GRID, zeroline: false };
   const layout = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44515d" },
-    margin: { l: 62, r: 12, t: 8, b: 52 },
+    margin: { l: 62, r: 12, t: 20, b: 52 },
     showlegend: false,
     hovermode: chart.xLabel ? "closest" : "x unified",
     xaxis: { ...axis, type: chart.xLabel ? "linear" : "date", title: { text: plain(chart.xLabel ?? ""), standoff: 8 } },
@@ -59,7 +59,7 @@ async function draw(chart) {
   };
   if (unscored && !chart.xLabel) {
     const [x0, x1] = unscored.map(stamp);
-    const label = { text: "not scored", textposition: "top left", font: { size: 11, color: "#5a6875" } };
+    const label = { text: "not scored", textposition: "top left", yanchor: "bottom", font: { size: 11, color: "#5a6875" } };
     const shade = { type: "rect", layer: "below", fillcolor: "rgba(90, 104, 117, 0.1)", line: { width: 0 } };
     layout.shapes = [{ ...shade, x0, x1, yref: "paper", y0: 0, y1: 1, label }];
   }

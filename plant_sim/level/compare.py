@@ -11,6 +11,7 @@ from headworks.control.qp import Array
 from headworks.plant_sim.level.foresight import foresight
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import HEADINGS, Scorer, roughness
+from headworks.plant_sim.logs.series import duration
 from headworks.plant_sim.study import Progress, Scores, Study
 
 DAY_S = 86400.0
@@ -62,8 +63,11 @@ def unscored(case: Case) -> tuple[float, float] | None:
 
 
 def span(case: Case) -> str:
-    days = f"{case.days:.3g} days" if case.days >= 2 else f"{24 * case.days:.3g} h"
-    return f"{days} of {'logged' if case.log else 'generated'} inflow"
+    return f"{duration(case.days * DAY_S)} of {'logged' if case.log else 'generated'} inflow"
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def notes(case: Case) -> list[str]:
@@ -71,7 +75,7 @@ def notes(case: Case) -> list[str]:
     design, tuning, truth = case.design, case.tuning, case.truth
     band_m3 = design.basin.volume(tuning.high_m) - design.basin.volume(tuning.low_m)
     found = [
-        f"The band, {tuning.low_m:g} to {tuning.high_m:g} m, holds {band_m3:.4g} m³. The pumps give up to "
+        f"The band, {tuning.low_m:g} to {tuning.high_m:g} m, holds {rounded(band_m3, 4):g} m³. The pumps give up to "
         f"{design.max_lps:g} L/s, {design.delay_s:g} s after their command."
     ]
     errors = {
@@ -154,17 +158,17 @@ def _findings(case: Case, scores: Mapping[str, Scores]) -> Iterator[str]:
         return f"{1 - ratio:.0%} smoother than" if ratio <= 1 else f"{ratio - 1:.0%} rougher than"
 
     yield (
-        f"mpc pumps with a roughness of {rough['mpc']:.3g} L/s, and the level is outside the band "
+        f"mpc pumps with a roughness of {rounded(rough['mpc']):g} L/s, and the level is outside the band "
         f"{outside['mpc']:.1f}% of the time."
     )
     for name, words in ((LOGGED, "the plant's own pumping"), ("pi", "pi"), (INFLOW, "the inflow")):
         if rough.get(name):
             band = f", {outside[name]:.1f}% outside the band" if name in outside else ""
-            yield f"It is {beside(name)} {words} ({rough[name]:.3g} L/s{band})."
+            yield f"It is {beside(name)} {words} ({rounded(rough[name]):g} L/s{band})."
     for name in CONTROLLERS:
         if rough[name] < rough["mpc"] and outside[name] <= outside["mpc"]:
             yield f"On this inflow {name} is smoother than mpc, with no more time outside the band."
     if FORESIGHT in rough:
-        yield f"No pumping that stays in the band can get below {rough[FORESIGHT]:.3g} L/s, even knowing the future."
+        yield f"Even knowing the future, no pumping in the band gets below {rounded(rough[FORESIGHT]):g} L/s."
     if scores["mpc"].get("overflow_m3"):
         yield f"The basin overflows: check the log's unit and scale against the pumps' {case.design.max_lps:g} L/s."

@@ -10,7 +10,7 @@ import numpy as np
 from headworks.control.errors import InputError
 from headworks.control.level.feedback import skogestad
 from headworks.control.pi import Gains
-from headworks.plant_sim.level.compare import DAY_S, METHOD, compliant, notes, span, unscored
+from headworks.plant_sim.level.compare import DAY_S, METHOD, compliant, notes, rounded, span, unscored
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import HEADINGS
 from headworks.plant_sim.study import Chart, Progress, Study, Trace
@@ -40,7 +40,9 @@ class _Try(NamedTuple):
         return self.run.scores["outside_band_percent"] or 0.0
 
     def __str__(self) -> str:
-        return f"roughness {self.roughness_lps:.3g} L/s, {self.outside_percent:.1f}% of the time outside the band"
+        return (
+            f"roughness {rounded(self.roughness_lps):g} L/s, {self.outside_percent:.1f}% of the time outside the band"
+        )
 
 
 def tune(case: Case, progress: Progress) -> tuple[Study, dict[str, Any]]:
@@ -79,10 +81,6 @@ def tune(case: Case, progress: Progress) -> tuple[Study, dict[str, Any]]:
     return _study(case, mpcs, pis, {"mpc": mpc.run, "pi": pi.run}, summary), recommended
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def _area_m2(case: Case) -> float:
     return case.design.basin.mean_area(case.tuning.low_m, case.tuning.high_m)
 
@@ -90,7 +88,7 @@ def _area_m2(case: Case) -> float:
 def _gains(case: Case, closed_loop_s: float) -> Gains:
     """Rounded before they are tried, so that the printed settings are the ones that were scored."""
     gains = skogestad(_area_m2(case), closed_loop_s, case.design.delay_s)
-    return Gains(_rounded(gains.gain, 4), _rounded(gains.integral_s, 4))
+    return Gains(rounded(gains.gain, 4), rounded(gains.integral_s, 4))
 
 
 def _search_pi(case: Case, seen: Run, attempt: Callable[[float], _Try], allowed_percent: float) -> list[_Try]:
@@ -102,7 +100,7 @@ def _search_pi(case: Case, seen: Run, attempt: Callable[[float], _Try], allowed_
     holds_s, fails_s = 0.0, math.inf
     tries: dict[float, _Try] = {}
     for _ in range(_PI_RUNS):
-        closed_loop_s = _rounded(min(max(wanted_s, fastest_s), slowest_s), 2)
+        closed_loop_s = rounded(min(max(wanted_s, fastest_s), slowest_s), 2)
         if closed_loop_s in tries:
             break
         tries[closed_loop_s] = attempt(closed_loop_s)
@@ -131,15 +129,15 @@ def _findings(case: Case, mpc: _Try, pi: _Try, pi_wins: bool, allowed_percent: f
     yield f"The choice is the smoothest tuning that is outside the band at most {allowed_percent:.1f}% of the time."
     yield (
         f"Skogestad: gain = A / (Tc + delay) and integral time = 2 (Tc + delay), with a delay of {design.delay_s:g} s, "
-        f"the band's mean A = {_area_m2(case):.4g} m² and Tc = {pi.knob:g} s."
+        f"the band's mean A = {rounded(_area_m2(case), 4):g} m² and Tc = {pi.knob:g} s."
     )
     stiff_m2 = design.basin.area(tuning.stiff_setpoint_m)
     stiff_s = max(tuning.stiff_integral_s / 2 - design.delay_s, design.delay_s)
     stiff = skogestad(stiff_m2, stiff_s, design.delay_s)
     yield (
-        f"For Stiff, with A = {stiff_m2:.4g} m² and Tc = {stiff_s:.4g} s, it gives {stiff.gain:.4g} (L/s)/m and "
-        f"{stiff.integral_s:.4g} s. That is not tried here; the loop has {tuning.stiff_gain:.4g} and "
-        f"{tuning.stiff_integral_s:.4g}."
+        f"For Stiff, with A = {rounded(stiff_m2, 4):g} m² and Tc = {stiff_s:g} s, it gives "
+        f"{rounded(stiff.gain, 4):g} (L/s)/m and {stiff.integral_s:g} s. That is not tried here; the loop has "
+        f"{rounded(tuning.stiff_gain, 4):g} and {tuning.stiff_integral_s:g}."
     )
 
 
