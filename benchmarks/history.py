@@ -56,7 +56,7 @@ async def filled_peer(folder, page=10_000):
     await peer.init()
     await peer.new_historized_node(PEER_NODE, None)
     rows = [
-        (stamp := moment(time_us).replace(tzinfo=None).isoformat(" "), stamp, 0, str(value), "Double", variant(value))
+        (stamp := moment(time_us).isoformat(" "), stamp, 0, str(value), "Double", variant(value))
         for time_us, value in zip(*(column.tolist() for column in log(SERVED)), strict=True)
     ]
     with closing(sqlite3.connect(folder / "peer.db")) as file, file:
@@ -75,7 +75,7 @@ async def stored_a_second(folder, tags, samples=450_000):
     historian = Historian(HistorySettings(), "works", folder, table, Journal())
     paths, values = [f"Plant.T{n}" for n in range(tags)], np.random.default_rng(2).random(samples).tolist()
     await historian.start()
-    began = time.perf_counter()
+    began, cpu_s = time.perf_counter(), time.process_time()
     for at in range(0, samples, tags):
         time_us = now_us()
         table.publish({path: Sample(values[at + n], Quality.GOOD, time_us) for n, path in enumerate(paths)})
@@ -83,11 +83,11 @@ async def stored_a_second(folder, tags, samples=450_000):
             await historian.sync()
     while not len((await historian.raw(paths[-1], Window(time_us, time_us)))[0]):
         await asyncio.sleep(0.02)
-    seconds = time.perf_counter() - began
+    seconds, cpu_s = time.perf_counter() - began, time.process_time() - cpu_s
     await historian.stop()
     with closing(sqlite3.connect(folder / "history.db")) as file:
         assert file.execute("SELECT count(value) FROM history WHERE tag LIKE 'Plant.%'").fetchone() == (samples,)
-    return samples / seconds
+    return samples / seconds, samples / cpu_s
 
 
 async def store(folder):
@@ -99,8 +99,9 @@ async def store(folder):
     await peer.stop()
     for tags in (15, 1500):
         (folder / str(tags)).mkdir()
-        ours = await stored_a_second(folder / str(tags), tags)
-        print(f"Storing {tags} tags: {ours:,.0f} samples/s; asyncua {theirs:,.0f}; {ours / theirs:.0f} times as fast")
+        ours, by_cpu = await stored_a_second(folder / str(tags), tags)
+        print(f"Storing {tags} tags: {ours:,.0f} samples/s ({by_cpu:,.0f} a second of CPU);", end=" ")
+        print(f"asyncua {theirs:,.0f} ({ours / theirs:.0f} times)")
 
 
 async def run_peer(folder, port, page):
