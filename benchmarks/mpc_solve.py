@@ -15,13 +15,14 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-warnings.filterwarnings("ignore", module="do_mpc|casadi")
 
 import casadi
-import do_mpc
 import numpy as np
 
 from support.level import case_of, planning_problems, slsqp_plan
+
+warnings.filterwarnings("ignore", module="do_mpc|casadi")
+import do_mpc  # noqa: E402  it warns of its own optional parts
 
 PARAMETERS = ("step_s", "inflow", "target", "target_weight", "low", "high", "band_weight")
 

@@ -36,9 +36,7 @@ def main(days=14.0):
             f"{length:5g} days  {seconds:6.1f} s  {86400 * length / seconds:9,.0f} times real time  {megabytes:4.0f} MB"
         )
     (short_s, short_mb), (long_s, long_mb) = results
-    print(
-        f"Ten times the length takes {long_s / short_s:.1f} times the time and {long_mb / short_mb:.2f} times the memory."
-    )
+    print(f"Ten times the length: {long_s / short_s:.1f} times the time, {long_mb / short_mb:.2f} times the memory")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The forecast of the unmeasured inflow: the daily pattern, the departure from it, and the latest surprise."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,11 +30,12 @@ class Forecast:
         self._behind_s = 2**0.5 * design.estimator_s
         self._lag = round((design.upstream_lead_s + self._behind_s) / SLOT_S)
         self._inflow, self._upstream = History(), History()
-        self._slot_start_s = -np.inf
+        self._slot_start_s = -math.inf
         self._into_slot_s = 0.0
         self._patterns: tuple[Pattern, Pattern] | None = None
         self._alone = self._informed = Persistence(self._lag, 0.0)
         self._expected: tuple[Array, Array] | None = None
+        self._lasting_lps = [math.inf]
         self.days_learned = 0.0
 
     def observe(self, now_s: float, inflow_lps: float | None, upstream_lps: float | None) -> None:
@@ -69,6 +71,10 @@ class Forecast:
         fades_s = _SURPRISE_FADES_S + self._alone.unusual(surprise_lps**2) * (_UPSET_FADES_S - _SURPRISE_FADES_S)
         return np.asarray((expected_l - surprise_lps * fades_s * np.expm1(-leads_s / fades_s)) / 1000)
 
+    def lasting_lps(self, duration_s: float) -> float:
+        """The daily pattern now, plus the least departure from it in the last hours. Infinite without a pattern."""
+        return self._lasting_lps[min(int(duration_s / SLOT_S), len(self._lasting_lps) - 1)]
+
     def preview_m3(self, inflow_lps: float, leads_s: Array) -> Array:
         """The same with nothing learned: the inflow changes as the upstream flow did, and then stays."""
         seen_lps = self._upstream.values[-self._lag - 1 :]
@@ -96,9 +102,12 @@ class Forecast:
         if self._patterns is None or not 0 <= slot - self._patterns[0].slot < keeps:
             self._patterns = self._learn(slot)
         usual, usual_upstream = (pattern.around(slot, RECENT, _AHEAD) for pattern in self._patterns)
+        self._lasting_lps = [math.inf]
         if np.isnan(inflow[-1]):
             return usual[RECENT:]
         recent = inflow[-RECENT:] - usual[:RECENT], upstream[-RECENT:] - usual_upstream[:RECENT]
+        if usual.any():
+            self._lasting_lps += (usual[RECENT] + np.fmin.accumulate(recent[0][: -DAY // 4 : -1])).tolist()
         departures = self._informed.predict(*recent)
         if np.isnan(departures).any():
             departures = self._alone.predict(*recent)
@@ -106,10 +115,11 @@ class Forecast:
 
     def _learn(self, slot: int) -> tuple[Pattern, Pattern]:
         inflow, upstream = self._inflow.values, self._upstream.values
-        # A storm stands out from three days. Among fewer, it is known by filling the pumps.
+        # A storm stands out from three days. Among fewer, it is known by filling the pumps, and a stoppage likewise.
         usual = np.ones(KEPT)
-        if self.days_learned < 3:
-            usual[window_means(1.0 * (inflow > self._storm_lps), np.arange(KEPT) - DAY // 2, 3 * DAY // 4) > 0] = np.nan
+        if 0 < self.days_learned < 3:
+            extreme = (inflow > self._storm_lps) | (inflow < 0.1 * np.nanmedian(inflow))
+            usual[window_means(1.0 * extreme, np.arange(KEPT) - DAY // 2, 3 * DAY // 4) > 0] = np.nan
         patterns = learn_pattern(usual * inflow, slot), learn_pattern(usual * upstream, slot)
         departures = inflow - patterns[0].past, upstream - patterns[1].past
         self._alone = self._informed = Persistence(self._lag, 0.0)
@@ -124,8 +134,6 @@ class Forecast:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Take ``saved``, unless more is known already, as after priming from a log."""
-        inflow, upstream = History(), History()
-        inflow.restore(saved["inflow"])
-        upstream.restore(saved["upstream"])
+        inflow, upstream = History.restored(saved["inflow"]), History.restored(saved["upstream"])
         if np.isnan(inflow.values).sum() <= np.isnan(self._inflow.values).sum():
             self._inflow, self._upstream = inflow, upstream

@@ -1,5 +1,6 @@
 """The last weeks of a flow, as quarter-hour means on the plant's local clock."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
 from typing import Any
@@ -31,6 +32,7 @@ class History:
         self.slot: int | None = None
         self._sum = 0.0
         self._count = 0
+        self._saved: dict[str, Any] | None = None
 
     def add(self, flow_lps: float) -> None:
         self._sum += flow_lps
@@ -44,19 +46,28 @@ class History:
             fresh = np.full((slot - self.slot) % WEEK, np.nan)
             fresh[:1] = self._sum / self._count if self._count else np.nan
             self.values = np.concatenate([self.values[len(fresh) :], fresh])
-        self.slot, self._sum, self._count = slot, 0.0, 0
+        self.slot, self._sum, self._count, self._saved = slot, 0.0, 0, None
 
     def save(self) -> dict[str, Any]:
-        known = np.flatnonzero(~np.isnan(self.values))
-        values = self.values[known[0] :].tolist() if len(known) else []
-        return {"slot": self.slot, "lps": [None if value != value else float(f"{value:.5g}") for value in values]}
+        """The gateway asks far more often than a slot closes."""
+        if self._saved is None:
+            known = np.flatnonzero(~np.isnan(self.values))
+            values = self.values[known[0] :].tolist() if len(known) else []
+            self._saved = {
+                "slot": self.slot,
+                "lps": [None if math.isnan(lps) else float(f"{lps:.5g}") for lps in values],
+            }
+        return self._saved
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> "History":
+        history = cls()
         values = np.array(saved["lps"], dtype=float)[-KEPT:]
         if np.isinf(values).any():
             raise ValueError("an infinite flow")
-        self.values = np.concatenate([np.full(KEPT - len(values), np.nan), values])
-        self.slot = None if saved["slot"] is None else int(saved["slot"])
+        history.values = np.concatenate([np.full(KEPT - len(values), np.nan), values])
+        history.slot = None if saved["slot"] is None else int(saved["slot"])
+        return history
 
 
 def window_means(values: Array, starts: NDArray[np.intp], width: int | NDArray[np.intp], least: float = 0.0) -> Array:

@@ -13,7 +13,7 @@ _DAY_BEGINS = 12
 """At three in the morning: Friday night belongs to Friday."""
 _OUTLIER = 3.0
 """A stretch whose squared miss is this many times the usual one counts half."""
-_BENEFIT_OF_DOUBT = 4.0
+_BENEFIT_OF_DOUBT = 1.0
 """In slots."""
 _SLOTS = np.arange(KEPT)
 
@@ -40,13 +40,17 @@ def learn_pattern(values: Array, slot: int) -> Pattern:
     weekend = weekdays > 4
     days = _less_mean(values)
     known = ~np.isnan(days)
-    if not known.any():
+    if not (known.sum(axis=0) > 1).any():  # until an hour has come round again, a mere step looks like a pattern
         return Pattern(slot, np.zeros(KEPT), np.zeros(WEEK))
     working, resting = _medians(days, weekend)
     # The two kinds of day differ in their mean as well. They are alike at night, when the sewer carries little but
     # infiltration, and that tells by how much without mistaking a wet weekend for a habit.
     night = np.argsort(working)[: DAY // 4]
-    if not np.isnan(offset := np.mean((working - resting)[night])):
+    offset = 0.0
+    for _ in range(3):  # the sliding mean hides part of the offset, so one pass does not find it all
+        if np.isnan(more := np.mean((working - resting)[night])):
+            break
+        offset += more
         days = _less_mean(values - offset * weekend.ravel()) + offset * weekend
         working, resting = _medians(days, weekend)
 

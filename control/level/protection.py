@@ -6,6 +6,13 @@ from headworks.control.level.aim import Aim
 from headworks.control.level.design import Design
 from headworks.control.level.observer import Observer
 
+_BLIND_ERROR = 0.05
+"""Without a level, the inflow may be this much less than was last estimated."""
+_ORDINARY_RISE = 0.1
+"""In pump capacities. A larger rise above the daily pattern may be a spike, which ends as fast as it came."""
+_DOUBT = 0.5
+"""Such a rise is not counted on until it has lasted as long as the rate limit needs for this share of the capacity."""
+
 
 class Protection:
     """Two ceilings on the command: `braking_lps` acts early and keeps the rate limit, `ceiling_lps` overrides it."""
@@ -24,15 +31,19 @@ class Protection:
     def braking_lps(self, aim: Aim) -> float:
         """The highest command that the rate limit can bring down to the inflow before the level gets low.
 
-        Losing a surplus Δq at the rate r takes the volume Δq² / 2r. Half the room is left for the inflow to fall
+        Losing a surplus Δq at the rate r takes the volume Δq² / 2r. Most of the room is left for the inflow to fall
         meanwhile, and more above the band, where a storm is about to recede.
         """
         seen = self._observer
         volume_m3 = seen.estimator.volume_m3
         excess_m3 = max(volume_m3 - aim.high_m3, 0.0)
-        room_m3 = max(0.5 * (volume_m3 - excess_m3 - self.reserve_m3(aim)) + 0.2 * excess_m3, 0.0)
-        inflow_lps = seen.estimator.inflow_lps + seen.washwater.mean_lps
-        return inflow_lps - seen.pump.bias_lps + math.sqrt(2000 * aim.rate_lps_per_s * room_m3)
+        room_m3 = max(0.4 * (volume_m3 - excess_m3 - self.reserve_m3(aim)) + 0.2 * excess_m3, 0.0)
+        max_lps, inflow_lps = self._design.max_lps, seen.estimator.inflow_lps
+        rise_lps = inflow_lps - seen.forecast.lasting_lps(_DOUBT * max_lps / aim.rate_lps_per_s)
+        if rise_lps > 0:
+            inflow_lps -= rise_lps**3 / (rise_lps**2 + (_ORDINARY_RISE * max_lps) ** 2)
+        surplus_lps = math.sqrt(2000 * aim.rate_lps_per_s * room_m3)
+        return inflow_lps + seen.washwater.mean_lps + surplus_lps - seen.pump.bias_lps
 
     def ceiling_lps(self, aim: Aim) -> float:
         """The highest safe command, from the volume that will be left when it takes effect.
@@ -44,6 +55,7 @@ class Protection:
         inflow_lps = max(0.0, seen.inflow_lps)
         # The filter's volume lags a sudden fall, and the measured one does not.
         volume_m3 = min(seen.estimator.volume_m3, seen.volume_m3)
+        volume_m3 -= _BLIND_ERROR * inflow_lps * seen.blind_s / 1000
         left_m3 = volume_m3 + inflow_lps * self._design.delay_s / 1000 - seen.pump.committed_m3
         reserve_m3 = self.reserve_m3(aim)
         if left_m3 >= reserve_m3:

@@ -1,6 +1,5 @@
 """From a configuration and the options of a command to a case that can be simulated."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +17,6 @@ from headworks.plant_sim.plant import LogSource, Scenario
 from headworks.plant_sim.study import Trial
 
 GENERATED_DAYS = 14.0
-MAX_SCANS = 1_000_000_000
 _UPSET_OF_MODE: dict[int, str] = {Mode.HIGH_LOAD: "Storm", Mode.FLUSHING: "Flush"}
 
 
@@ -61,8 +59,6 @@ def case_of(keys: Tables, design: Design, tuning: Tuning, scenario: Scenario, tr
         days = 2.0 if upset else min(GENERATED_DAYS, 250_000 * design.scan_s / 86400)
 
     if trial.days is not None:
-        if not (math.isfinite(trial.days) and 0 < trial.days * 86400 / design.scan_s <= MAX_SCANS):
-            raise InputError(f"--days must be above 0 and at most {MAX_SCANS * design.scan_s / 86400:g}.")
         days = min(days, trial.days) if log else trial.days
     truth = Truth(
         area_factor=plant.area_factor,

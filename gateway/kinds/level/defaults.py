@@ -146,7 +146,7 @@ class Scaling:
             ),
             schedule=self._schedule(),
             pi_filter_s=given(keys.pi.filter_s, 0.075 * pace_s),
-            stiff_filter_s=stiff_s / 20,
+            stiff_filter_s=stiff_s / 15,
             stiff_ramp_s=given(keys.stiff.ramp_s, 4.5 * pace_s),
             flushing_high_m=given(keys.flushing.high_m, high_m + 0.8 * (self._overflow_m - high_m)),
             flushing_wait_s=keys.flushing.wait_s,
@@ -162,9 +162,9 @@ class Scaling:
             setpoint_m=self._setpoint_m,
             low_m=keys.compliant.low_m,
             high_m=keys.compliant.high_m,
-            # Fast enough to catch a step of half the pumps' capacity within half of the band.
+            # Fast enough to catch a step of half the pumps' capacity within a quarter of the band.
             rate_limit_lps_per_min=given(
-                keys.compliant.rate_limit_lps_per_min, 60 * pump.max_lps / (4 * self._buffer_s)
+                keys.compliant.rate_limit_lps_per_min, 60 * pump.max_lps / (2 * self._buffer_s)
             ),
             manual_lps=0.0,
             cap_lps=pump.max_lps + keys.high_load.rain_pumps_lps,
@@ -186,7 +186,7 @@ class Scaling:
     def _stiff_loop(self) -> tuple[float, float]:
         """The area and closed-loop time to tune for. The area is a little below the setpoint, where it is smaller."""
         area_m2 = self._basin.mean_area(self._level(0.7 * self._stored_m3(self._stiff_m)), self._stiff_m)
-        return area_m2, max(4 * self._response_s, min(self._buffer_s / 4, 900))
+        return area_m2, max(4 * self._response_s, 0.6 * self._buffer_s)
 
     def _whole_scans(self, duration_s: float) -> float:
         return max(1, round(duration_s / self._keys.scan_s)) * self._keys.scan_s
