@@ -41,7 +41,10 @@ class Solution(NamedTuple):
 
 def solve(qp: Qp) -> Solution:
     """Solve ``qp``, whose arrays must be C-contiguous."""
-    x, cost, flag, _ = daqp.solve(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower)
+    try:
+        x, cost, flag, _ = daqp.solve(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower)
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        return Solution(np.zeros(len(qp.gradient)), np.nan, f"the solver refused the problem: {error}")
     if flag < 1:
         return Solution(x, cost, _FAILURES.get(flag, f"the solver stopped with code {flag}"))
     # DAQP reports success on NaN, since no comparison with it shows a violated limit.

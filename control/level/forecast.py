@@ -13,12 +13,14 @@ from headworks.control.level.persistence import LEADS, RECENT, Persistence
 from headworks.control.qp import Array
 
 _RELEARN_SLOTS = 24
+"""At most. In the first days it is sooner, since each hour still adds much."""
 _AHEAD = 3 * DAY + 2
 """The longest horizon after the longest pump delay."""
 _EDGES_S = SLOT_S * np.arange(_AHEAD + 1.0)
 _MIDDLES_S = _EDGES_S[:-1] + SLOT_S / 2
 _SURPRISE_FADES_S = 3600.0
 _UPSET_FADES_S = 6 * 3600.0
+"""For a surprise that is far larger than usual."""
 
 
 class Forecast:
@@ -116,11 +118,11 @@ class Forecast:
     def _learn(self, slot: int) -> tuple[Pattern, Pattern]:
         inflow, upstream = self._inflow.values, self._upstream.values
         # A storm stands out from three days. Among fewer, it is known by filling the pumps, and a stoppage likewise.
-        usual = np.ones(KEPT)
+        kept = np.ones(KEPT)
         if 0 < self.days_learned < 3:
             extreme = (inflow > self._storm_lps) | (inflow < 0.1 * np.nanmedian(inflow))
-            usual[window_means(1.0 * extreme, np.arange(KEPT) - DAY // 2, 3 * DAY // 4) > 0] = np.nan
-        patterns = learn_pattern(usual * inflow, slot), learn_pattern(usual * upstream, slot)
+            kept[window_means(extreme.astype(float), np.arange(KEPT) - DAY // 2, 3 * DAY // 4) > 0] = np.nan
+        patterns = learn_pattern(kept * inflow, slot), learn_pattern(kept * upstream, slot)
         departures = inflow - patterns[0].past, upstream - patterns[1].past
         self._alone = self._informed = Persistence(self._lag, 0.0)
         self._alone.fit(*departures)

@@ -50,6 +50,7 @@ class LevelLoop:
         self._stiff = {controller.name: controller for controller in stiff}
         self._in_charge: Controller | None = None
         self._started: set[Controller] = set()
+        """Those that have run in every scan since their `start`: the one in charge, and an MPC that keeps trying."""
         self._aim = aim_of(design, tuning)
         self._command_lps: float | None = None
         self._manual_lps = tuning.manual_lps
@@ -123,10 +124,8 @@ class LevelLoop:
         if blind_s:
             self.status, self.reason = Status.FALLBACK, "There is no usable level: riding through on the model."
         if self._drawing_down and tuning.mode != Mode.STIFF and last_lps > self._protection.braking_lps(self._aim):
-            self.actual_mode, self.reason = (
-                Mode.STIFF,
-                "Leaving Stiff: the flow comes down before the rate limit applies.",
-            )
+            self.actual_mode = Mode.STIFF
+            self.reason = "Leaving Stiff: the flow comes down before the rate limit applies."
             self._hand_to(self._stiff[tuning.stiff_controller])
             return last_lps - _WIND_DOWN * self.design.max_lps / self.design.stiff_ramp_s * self.design.scan_s
         family, name = self._compliant, tuning.controller
@@ -208,19 +207,17 @@ class LevelLoop:
         for key, value in changes.items():
             if key not in before:
                 raise InputError(f"A level loop has no setting {key}.")
-            if isinstance(value, str) != isinstance(before[key], str) or not (
-                isinstance(value, str) or math.isfinite(value)
-            ):
+            usable = isinstance(before[key], str) if isinstance(value, str) else math.isfinite(value)
+            if not usable:
                 raise InputError(f"{value!r} is no value for {key}.")
         values: dict[str, Any] = {**before, **changes}
         tuning = replace(self.tuning, **values)
         tuning.check(self.design)
-        if tuning.mode != self.tuning.mode:
-            if self._command_lps is not None:
-                self.timers.enter_mode()
-                if tuning.mode == Mode.MANUAL and "manual_lps" not in changes:
-                    tuning = replace(tuning, manual_lps=self._command_lps)
+        if tuning.mode != self.tuning.mode and self._command_lps is not None:
+            self.timers.enter_mode()
             self._request = None
+            if "manual_lps" not in changes:
+                tuning = replace(tuning, manual_lps=self._command_lps)
         if any(before[key] != value for key, value in changes.items() if key != "manual_lps"):
             self._started.clear()
         self.tuning, self._manual_lps = tuning, tuning.manual_lps
@@ -241,10 +238,10 @@ class LevelLoop:
         if saved["format"] != _FORMAT:
             raise ValueError(f"format {saved['format']} is unknown")
         seen, remarks = self.observer, []
-        if age_s > 3 * self.design.estimator_s + 60:
+        if age_s <= 3 * self.design.estimator_s + 60:
+            seen.first_inflow_lps = None if saved["inflow_lps"] is None else _finite(saved["inflow_lps"])
+        else:
             remarks.append("The saved inflow estimate is too old; the filter starts from the pump flow.")
-        elif saved["inflow_lps"] is not None:
-            seen.first_inflow_lps = _finite(saved["inflow_lps"])
         if _FORECAST_KEEPS_S < age_s < math.inf:
             remarks.append("The saved forecast is over 30 days old; the daily pattern is learned again.")
         else:

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from headworks.control.level.history import DAY, KEPT, WEEK, window_means
 from headworks.control.qp import Array
 
-_MEMORY_DAYS = 14.0
+_RECENCY = np.exp(np.arange(-KEPT // DAY, 0) / 14)[:, None]
+"""A day fades in a fortnight."""
 _DAY_BEGINS = 12
 """At three in the morning: Friday night belongs to Friday."""
 _OUTLIER = 3.0
 """A stretch whose squared miss is this many times the usual one counts half."""
-_BENEFIT_OF_DOUBT = 1.0
-"""In slots."""
+_BORNE_OUT = 0.8
+"""A pattern is used in full if the days show at least this much of it."""
+_TINY = 1e-300
 _SLOTS = np.arange(KEPT)
 
 
@@ -38,56 +40,65 @@ def learn_pattern(values: Array, slot: int) -> Pattern:
     """
     weekdays = ((slot + _SLOTS - _DAY_BEGINS) // DAY % 7).reshape(-1, DAY)
     weekend = weekdays > 4
-    days = _less_mean(values)
+    days, working, resting = _shapes(values, weekend)
     known = ~np.isnan(days)
     if not (known.sum(axis=0) > 1).any():  # until an hour has come round again, a mere step looks like a pattern
         return Pattern(slot, np.zeros(KEPT), np.zeros(WEEK))
+
+    oddities = days - np.where(weekend, resting, working)
+    misses = np.nan_to_num(window_means(oddities.ravel() ** 2, _SLOTS - DAY // 4, DAY // 2)).reshape(-1, DAY)
+    # A day that is the median of its kind misses by nothing, which says nothing about the scatter.
+    scatter = float(np.median(misses[misses > 0])) if misses.any() else 1.0
+    trust = known * _RECENCY / (1 + (misses / (_OUTLIER * scatter)) ** 2)
+
+    # The other kind of day helps only as far as it is alike, compared with the scatter within a kind.
+    days_per_kind = known.sum() / DAY / 2
+    differences = (working - resting)[~np.isnan(working - resting)]
+    other_kind = 1 / (1 + days_per_kind * np.mean(differences**2) / scatter) if len(differences) else 1.0
+    same_weekday = 1 + days_per_kind * _weekly_odds(np.nan_to_num(oddities) * trust)
+    wanted = weekdays[:7, None, :]
+    kinship = np.where(weekdays == wanted, same_weekday, np.where(weekend == (wanted > 4), 1.0, other_kind))
+    return Pattern(slot, *_weighted_means(np.nan_to_num(days), trust, kinship, same_weekday))
+
+
+def _shapes(values: Array, weekend: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
+    """A row for each day, less its mean; and the median working day and weekend day.
+
+    The two kinds of day differ in their mean as well. They are alike at night, when the sewer carries little but
+    infiltration, and that tells by how much without mistaking a wet weekend for a habit.
+    """
+    days = _less_mean(values)
     working, resting = _medians(days, weekend)
-    # The two kinds of day differ in their mean as well. They are alike at night, when the sewer carries little but
-    # infiltration, and that tells by how much without mistaking a wet weekend for a habit.
-    night = np.argsort(working)[: DAY // 4]
-    offset = 0.0
+    night, offset = np.argsort(working)[: DAY // 4], 0.0
     for _ in range(3):  # the sliding mean hides part of the offset, so one pass does not find it all
         if np.isnan(more := np.mean((working - resting)[night])):
             break
         offset += more
         days = _less_mean(values - offset * weekend.ravel()) + offset * weekend
         working, resting = _medians(days, weekend)
+    return days, working, resting
 
-    oddities = days - np.where(weekend, resting, working)
-    misses = np.nan_to_num(window_means(oddities.ravel() ** 2, _SLOTS - DAY // 4, DAY // 2)).reshape(-1, DAY)
-    count = known.sum() / DAY
-    # A day that is the median of its kind misses by nothing, which says nothing about the scatter.
-    scatter = float(np.median(misses[misses > 0])) if misses.any() else 1.0
-    trust = (
-        known / (1 + (misses / (_OUTLIER * scatter)) ** 2) * np.exp(np.arange(-len(days), 0) / _MEMORY_DAYS)[:, None]
-    )
 
-    # The other kind of day helps only as far as it is alike, compared with the scatter within a kind.
-    differences = (working - resting)[~np.isnan(working - resting)]
-    other_kind = 1 / (1 + count / 2 * np.mean(differences**2) / scatter) if len(differences) else 1.0
-    same_weekday = 1 + count / 2 * _weekly_odds(np.nan_to_num(oddities) * trust)
-    wanted = weekdays[:7, None, :]
-    weights = trust * np.where(weekdays == wanted, same_weekday, np.where(weekend == (wanted > 4), 1.0, other_kind))
-    shapes = np.nan_to_num(days)
-    totals, sums = weights.sum(axis=1), (weights * shapes).sum(axis=1)
-    ahead = sums / np.maximum(totals, 1e-300)
+def _weighted_means(days: Array, trust: Array, kinship: Array, own_kinship: float) -> tuple[Array, Array]:
+    """The pattern of the past and of the coming week. ``kinship`` is by coming day, past day and slot."""
+    weights = trust * kinship
+    totals, sums = weights.sum(axis=1), (weights * days).sum(axis=1)
+    ahead = sums / np.maximum(totals, _TINY)
 
-    weeks, own = (KEPT // WEEK, 1), same_weekday * trust
+    weeks, own = (KEPT // WEEK, 1), own_kinship * trust
     others = np.tile(totals, weeks) - own
-    tested = others > 1e-9 * own + 1e-300
-    past = np.divide(np.tile(sums, weeks) - own * shapes, others, out=np.tile(ahead, weeks), where=tested)
+    tested = others > 1e-9 * own + _TINY
+    past = np.divide(np.tile(sums, weeks) - own * days, others, out=np.tile(ahead, weeks), where=tested)
 
     # A pattern that the days do not bear out, such as one made of a stormy first day, is scaled down.
-    claim = past * trust * tested
-    unproven = _BENEFIT_OF_DOUBT * np.mean(past**2) + 1e-300
-    borne_out = ((claim * shapes).sum() + unproven) / ((claim * past).sum() + unproven)
-    scale = min(max(borne_out / 0.8, 0.0), 1.0)
-    return Pattern(slot, scale * past.ravel(), scale * ahead.ravel())
+    claim, unproven = past * trust * tested, np.mean(past**2) + _TINY
+    borne_out = ((claim * days).sum() + unproven) / ((claim * past).sum() + unproven)
+    scale = min(max(borne_out / _BORNE_OUT, 0.0), 1.0)
+    return scale * past.ravel(), scale * ahead.ravel()
 
 
 def _less_mean(values: Array) -> Array:
-    """A row for each day. Near the ends of what is known the mean stops sliding, so that it spans a whole day."""
+    """Near the ends of what is known the mean stops sliding, so that it spans a whole day."""
     first = min(int(np.argmax(~np.isnan(values))), KEPT - DAY)
     means = window_means(values, np.clip(_SLOTS - DAY // 2, first, KEPT - DAY), DAY, least=0.8)
     return (values - means).reshape(-1, DAY)

@@ -20,3 +20,7 @@ def test_limits_that_cannot_be_met_are_a_failure():
 @pytest.mark.parametrize("part", ["gradient", "lower", "upper"])
 def test_nan_is_a_failure(part):
     assert solve(NEAREST._replace(**{part: getattr(NEAREST, part) * np.nan})).failure
+
+
+def test_an_error_in_the_solver_is_a_failure():
+    assert "refused" in solve(NEAREST._replace(rows=np.ones((1, 2), dtype=int))).failure

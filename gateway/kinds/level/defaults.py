@@ -1,7 +1,8 @@
-"""A whole design and tuning from a few numbers.
+"""A whole design and tuning from a few numbers. docs/control.md lists each default.
 
-Nearly everything follows from two times. The buffer time is the band's volume over the pumps' capacity: 800 s at VEAS,
-a minute or two in a lift station, hours in a tunnel. The response time is the pumps' delay and two scans.
+Nearly all follow from two times, by factors that give about the published values at VEAS. The buffer time is the band's
+volume over the pumps' capacity: 800 s at VEAS, a minute or two in a lift station, hours in a tunnel. The response time
+is the pumps' delay and two scans.
 """
 
 from datetime import UTC, tzinfo
@@ -76,6 +77,7 @@ class Scaling:
         self._response_s = keys.pump.delay_s + 2 * keys.scan_s
         self._pace_s = max(self._buffer_s, 2 * self._response_s)
         """The buffer time, unless the pumps are too slow to work at that pace."""
+        self._stiff_ramp_s = given(keys.stiff.ramp_s, 4.5 * self._pace_s)
         stopping_m3 = 1.5 * keys.pump.max_lps * self._response_s / 1000
         stiff_m = self._level(max(0.7 * self._stored_m3(low_m), stopping_m3))
         self._stiff_m = given(keys.stiff.setpoint_m, min(stiff_m, self._setpoint_m))
@@ -117,6 +119,8 @@ class Scaling:
         stiff_weight = given(short.stiff_rate_weight, self._rate_weight(short, stiff_area_m2, 1.4 * stiff_s))
         compliant_short = self._fixed_mpc(short, 2.25 * pace_s, 3, 9 * pace_s)
         protection_m = self._level(self._stored_m3(min(low_m, self._stiff_m)) / 2)
+        replan_s = given(keys.mpc.replan_s, min(max(0.375 * self._buffer_s, self._response_s / 2), 900))
+        preview_s = min(16.2 * pace_s, max(keys.upstream.lead_s, 3 * pace_s))
         return Design(
             basin=self._basin,
             scan_s=scan_s,
@@ -136,18 +140,14 @@ class Scaling:
             ride_through_s=given(keys.sensor.ride_through_s, max(min(0.75 * self._buffer_s, 1800), 5 * scan_s)),
             zone=zone_named(keys.timezone),
             horizon_s=given(keys.mpc.horizon_s, min(108 * pace_s, 48 * 3600)),
-            replan_s=self._whole_scans(
-                given(keys.mpc.replan_s, min(max(0.375 * self._buffer_s, self._response_s / 2), 900))
-            ),
+            replan_s=self._whole_scans(replan_s),
             short=compliant_short,
             short_stiff=compliant_short._replace(rate_weight=stiff_weight, replan_s=self._whole_scans(stiff_s / 20)),
-            preview=self._fixed_mpc(
-                keys.mpc_preview, min(16.2 * pace_s, max(keys.upstream.lead_s, 3 * pace_s)), 2, 6.4 * pace_s
-            ),
+            preview=self._fixed_mpc(keys.mpc_preview, preview_s, 2, 6.4 * pace_s),
             schedule=self._schedule(),
             pi_filter_s=given(keys.pi.filter_s, 0.075 * pace_s),
             stiff_filter_s=stiff_s / 15,
-            stiff_ramp_s=given(keys.stiff.ramp_s, 4.5 * pace_s),
+            stiff_ramp_s=self._stiff_ramp_s,
             flushing_high_m=given(keys.flushing.high_m, high_m + 0.8 * (self._overflow_m - high_m)),
             flushing_wait_s=keys.flushing.wait_s,
         )
@@ -163,9 +163,7 @@ class Scaling:
             low_m=keys.compliant.low_m,
             high_m=keys.compliant.high_m,
             # Fast enough to catch a step of half the pumps' capacity within a quarter of the band.
-            rate_limit_lps_per_min=given(
-                keys.compliant.rate_limit_lps_per_min, 60 * pump.max_lps / (2 * self._buffer_s)
-            ),
+            rate_limit_lps_per_min=given(keys.compliant.rate_limit_lps_per_min, 30 * pump.max_lps / self._buffer_s),
             manual_lps=0.0,
             cap_lps=pump.max_lps + keys.high_load.rain_pumps_lps,
             smoothness=keys.compliant.smoothness,
@@ -176,9 +174,7 @@ class Scaling:
             stiff_gain=given(keys.stiff.gain, stiff.gain),
             stiff_integral_s=given(keys.stiff.integral_s, stiff.integral_s),
             stiff_feedforward=keys.stiff.feedforward,
-            stiff_duration_s=given(
-                keys.stiff.duration_s, max(7200.0, 2 * given(keys.stiff.ramp_s, 4.5 * self._pace_s))
-            ),
+            stiff_duration_s=given(keys.stiff.duration_s, max(7200.0, 2 * self._stiff_ramp_s)),
             stiff_every_days=keys.stiff.every_days,
             stiff_start_hour=keys.stiff.start_hour,
         )

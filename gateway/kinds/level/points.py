@@ -72,7 +72,13 @@ def _tuning(loop: LevelLoop) -> list[Point]:
         number("stiff_gain", "StiffGain", "Gain of the stiff PI", "L/s/m"),
         number("stiff_integral_s", "StiffIntegralTime", "Integral time of the stiff PI", "s"),
         setting_point(loop, "stiff_feedforward", tag("StiffFeedforward", Type.FLAG, "Feed washwater forward in Stiff")),
-        number("stiff_duration_s", "StiffDuration", "Time after which Stiff returns to Compliant", "s", (0, 7 * 86400)),
+        number(
+            "stiff_duration_s",
+            "StiffDuration",
+            "Time after which Stiff returns to Compliant",
+            "s",
+            (1, max(7 * 86400, loop.tuning.stiff_duration_s)),
+        ),
         setting_point(loop, "stiff_every_days", every_days),
         number("stiff_start_hour", "StiffStartHour", "Local hour at which a scheduled Stiff starts", "h", (0, 24)),
     ]
