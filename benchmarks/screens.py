@@ -27,6 +27,7 @@ from support.gateway import GatewayProcess
 from support.history import Store
 
 SCREENS = 20
+PERIOD_S = 0.2
 FILES = [path.name for path in (Path(headworks.gateway.web.__file__).parent / "static").iterdir()]
 TRENDED = ["Level", "LevelSetpoint", "PumpFlow", "InflowEstimate", "MaxPumpFlow"]
 
@@ -65,12 +66,14 @@ async def measure(http, process, load, duration_s):
     share = (sum(process.cpu_times()[:2]) - cpu_before) / duration_s
     query = {"tag": "Basin.ScanLateness", "from": start.isoformat(), "to": datetime.now(UTC).isoformat()}
     rows = (await http.get("/api/history", params=query)).raise_for_status().json()
-    return 1000 * np.array([row["value"] for row in rows]), await missed() - missed_before, share
+    late_s = np.array([row["value"] for row in rows])
+    # A sped-up simulation makes up for a scan that is a whole period late. A real plant would have missed it.
+    return 1000 * late_s, await missed() - missed_before + int((late_s >= PERIOD_S).sum()), share
 
 
 async def main(duration_s):
     with tempfile.TemporaryDirectory() as folder:
-        gateway = GatewayProcess(folder, "veas", "--speed", 50)
+        gateway = GatewayProcess(folder, "veas", "--speed", 10 / PERIOD_S)
         gateway.data_dir.mkdir()
         print(f"Storing a year of Basin.Level at 10 s ({YEAR:,} samples)...", file=sys.stderr)
         fill(history := Store(None, gateway.data_dir, "headworks"), YEAR)

@@ -7,7 +7,7 @@ import { reading } from "./values.js";
 
 const SHOWN_APART = ["Mode", "ActualMode", "Status", "StatusReason", "Controller", "LastRefusal", "Rearm"];
 
-export const statusOf = (loop) => declared(`${loop}.Status`).states[valueOf(`${loop}.Status`)];
+const statusOf = (loop) => declared(`${loop}.Status`).states[valueOf(`${loop}.Status`)];
 
 /** A line of a list, with a Change button if the tag can be written. */
 export function setting(path) {

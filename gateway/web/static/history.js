@@ -11,6 +11,8 @@ const POINTS = 1000;
 const MIN_SPAN_MS = 2000;
 const LATEST_MS = Date.UTC(9999, 0);
 const SPANS_S = [300, 3600, 8 * 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400];
+// How far each button moves the start and the end, as shares of the range.
+const MOVES = { Earlier: [-0.5, -0.5], "Zoom in": [0.25, -0.25], "Zoom out": [-0.5, 0.5], Later: [0.5, 0.5] };
 const SECTIONS = ["process", "operation", "scores", "tuning", "diagnostics"];
 const EXPORTS = [[0, "Every sample"], ...[60, 900, 3600].map((seconds) => [seconds, `${duration(seconds)} averages`])];
 
@@ -161,7 +163,6 @@ export function historyPage() {
     else show(Date.parse(from.value), Date.parse(to.value));
   };
   const every = select(EXPORTS, 0, { "aria-label": "What to export" });
-  const moves = { "◀ Earlier": [-0.5, -0.5], "Zoom in": [0.25, -0.25], "Zoom out": [-0.5, 0.5], "Later ▶": [0.5, 0.5] };
   const move = ([text, [start, end]]) =>
     button(text, () => show(fromMs + start * (toMs - fromMs), toMs + end * (toMs - fromMs)));
   const range = el(
@@ -175,7 +176,7 @@ export function historyPage() {
   const tools = el(
     "div.heading",
     {},
-    el("span.buttons", {}, Object.entries(moves).map(move)),
+    el("span.buttons", {}, Object.entries(MOVES).map(move)),
     el("div.buttons", {}, every, button("Export CSV", exportCsv)),
   );
   load();

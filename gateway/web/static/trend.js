@@ -36,7 +36,8 @@ class Recording {
 
   append(path, points) {
     const value = ["good", "uncertain"].includes(qualityOf(path)) ? valueOf(path) : null;
-    const ms = declared(path).stepped ? nowMs() : Date.parse(state.tags[path].time); // a stepped value holds until it changes
+    // A stepped value holds until it changes.
+    const ms = declared(path).stepped ? nowMs() : Date.parse(state.tags[path].time);
     if (ms <= points.at(-1)?.[0]) return;
     // The newest point gives way until it is far enough from the one before, which bounds their number.
     const [before, last] = points.slice(-2);
