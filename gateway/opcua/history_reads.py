@@ -60,7 +60,7 @@ class _Paged:
         return min(self.wanted or room, room)
 
     def rest(self, window: Window | None, given: int) -> "_Paged | None":
-        if window is None or window.end_us is not None:
+        if window is None or window.end_us is not None or not self.wanted:
             return None if window is None else _Paged(window, self.wanted)
         return _Paged(window, self.wanted - given) if given < self.wanted else None
 
@@ -173,12 +173,17 @@ def _given(time: datetime | None) -> int | None:
 
 
 def _paged(details: Any, bounds: bool) -> _Paged:
+    """Part 11 wants two of start, end and count. Client libraries send fewer by default, so an open end is let pass."""
     start_us, end_us, wanted = _given(details.StartTime), _given(details.EndTime), details.NumValuesPerNode
-    if start_us is not None and (end_us is not None or wanted):
-        return _Paged(Window(start_us, end_us, bounds), wanted)
-    if end_us is not None and wanted:
-        return _Paged(Window(end_us, None, bounds, backwards=True), wanted)
-    raise uaerrors.BadInvalidTimestampArgument  # two of the three must be given
+    if start_us is not None:
+        window = Window(start_us, end_us, bounds)
+    elif not wanted:
+        window = Window(EARLIEST_US, end_us)
+    elif end_us is not None:
+        window = Window(end_us, None, bounds, backwards=True)
+    else:
+        window = Window(LATEST_US, None, backwards=True)
+    return _Paged(window, wanted)
 
 
 def _intervals(details: ua.ReadProcessedDetails) -> Intervals:

@@ -98,7 +98,7 @@ def test_exported_text_is_no_formula(run, tmp_path):
 
 
 async def test_a_backup_is_whole_while_the_gateway_writes(run, tmp_path):
-    async with recording(tmp_path) as tank:
+    async with recording(tmp_path, retention_days=36500) as tank:
         tank.feed("Level", 3.0)
         store = Store(None, tmp_path)
         store.put("Flow", [(at(0), 1.0, 0)])

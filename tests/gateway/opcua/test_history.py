@@ -91,6 +91,19 @@ async def test_raw_reads_in_both_directions_page_through_equal_times(peer):
     assert (await read(peer, raw(10, 20), "Tank.Flow")).StatusCode.name == "GoodNoData"
 
 
+async def test_an_open_end_is_the_end_of_the_record(peer, monkeypatch):
+    monkeypatch.setattr(history, "VALUES_PER_RESPONSE", 5)
+
+    async def values(**asked):
+        return [value.Value.Value for value in await peer.node("Tank.Flow").read_raw_history(**asked)]
+
+    assert await values() == [*range(10), None, 0]
+    assert await values(starttime=time(2), return_bounds=False) == [*range(4, 10), None, 0]
+    assert await values(endtime=time(2)) == [0, 1, 2, 3]
+    assert await values(numvalues=3) == [0, None, 9]
+    assert [message for page in await pages(peer, events(None, None), "Well") for message in page][:3] == list("258")
+
+
 async def test_each_value_has_its_type_and_both_times(peer):
     results = await read(peer, raw(0, 0), "Tank.Flow", "Tank.Mode", "Tank.Count", "Tank.Clock", "Tank.LastRefusal")
     firsts = [result.HistoryData.DataValues[0] for result in results]
@@ -154,7 +167,7 @@ async def test_what_cannot_be_read_gets_the_standards_code(peer):
         (raw(0, 1), "Tank.Nothing", "BadNodeIdUnknown"),
         (raw(0, 1), "Tank.Plan", "BadHistoryOperationUnsupported"),
         (raw(0, 1), Ids.Server, "BadHistoryOperationUnsupported"),
-        (raw(0, None), "Tank.Flow", "BadInvalidTimestampArgument"),
+        (processed(0, None, 1, "Average"), "Tank.Flow", "BadInvalidTimestampArgument"),
         (ua.ReadRawModifiedDetails(True, time(0), time(1)), "Tank.Flow", "BadHistoryOperationUnsupported"),
         (processed(1, 1, 1, "Average"), "Tank.Flow", "BadInvalidArgument"),
         (processed(0, 1, float("nan"), "Average"), "Tank.Flow", "BadInvalidArgument"),
