@@ -1,6 +1,8 @@
-"""Feed the log reader generated damage: each file must give a result or a message, within caps on time and memory.
+"""Feed the log reader or the configuration loader generated damage, under caps on time and memory.
 
-python benchmarks/log_damage.py [FILES] [FIRST_SEED]
+python benchmarks/damage.py logs|configs [FILES] [FIRST_SEED]
+
+Each file must give a result or a message. A configuration that is accepted must also run.
 """
 
 import faulthandler
@@ -14,14 +16,13 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support.damaged_logs import feed
+from support import damaged_configs, damaged_logs
 
 CAP_S, CAP_MB, HANG_S = 10, 500, 120
+READERS = {"logs": lambda seed, folder: damaged_logs.feed(seed, folder / "log.csv"), "configs": damaged_configs.feed}
 
 
-def main() -> None:
-    files = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
-    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
+def main(reader: str, files: int = 20_000, first: int = 0) -> None:
     if sys.platform == "linux":
         psutil.Process().rlimit(psutil.RLIMIT_DATA, (2 << 30, 2 << 30))
     read = faults = 0
@@ -31,7 +32,7 @@ def main() -> None:
             faulthandler.dump_traceback_later(HANG_S, exit=True)
             start_s = time.process_time()
             try:
-                read += bool(feed(seed, Path(folder) / "log.csv"))
+                read += bool(READERS[reader](seed, Path(folder)))
             except Exception as error:
                 faults += 1
                 place = traceback.extract_tb(error.__traceback__)[-1]
@@ -45,4 +46,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if not sys.argv[1:] or sys.argv[1] not in READERS:
+        sys.exit(__doc__)
+    main(sys.argv[1], *map(int, sys.argv[2:]))
