@@ -40,6 +40,11 @@ class Estimator:
         settled_lps2 = self._drift_lps2 * design.estimator_s / design.scan_s
         self._ekf.P = np.diag([(self._area_m2 * design.noise_m) ** 2, 10 * settled_lps2])
 
+    def shift(self, volume_m3: float) -> None:
+        """Move the volume, without taking the move for water that came in."""
+        self.volume_m3 += volume_m3
+        self._ekf.x[0] += volume_m3
+
     def step(self, known_lps: float, measured_m3: float | None) -> None:
         """Advance one scan in which ``known_lps`` came in, net of pumping. Without a measurement, only predict."""
         self.volume_m3 += (self.inflow_lps + known_lps) * self._design.scan_s / 1000

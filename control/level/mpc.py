@@ -23,6 +23,16 @@ class Outlook(NamedTuple):
 NO_OUTLOOK = Outlook((), (), (), ())
 
 
+class _Made(NamedTuple):
+    """A plan, and what it was made from."""
+
+    plan: Plan
+    inflow_m3: Array
+    level_m: float
+    flow_lps: float
+    bias_lps: float
+
+
 class Mpc:
     """A subclass says what will flow in and what the volume should do. The plan starts after the pump's delay."""
 
@@ -36,7 +46,7 @@ class Mpc:
         self._replan_scans = max(1, design.scans(min(replan_s, planner.steps_s[0])))
         self._scans_left = 0
         self._move_lps = 0.0
-        self._latest: tuple[Plan, Array, float, float, float] | None = None
+        self._latest: _Made | None = None
         self._outlook: Outlook | None = NO_OUTLOOK
         self.failure = ""
         """Why the latest solve failed. While it is not empty, the proposed commands mean nothing."""
@@ -73,7 +83,8 @@ class Mpc:
             self._move_lps, self._outlook = 0.0, NO_OUTLOOK
             return
         self._move_lps = float((plan.flows_lps[0] - command_lps) * self._design.scan_s / planner.steps_s[0])
-        self._latest, self._outlook = (plan, inflow_m3, seen.level_m, seen.pump.flow_lps, seen.pump.bias_lps), None
+        self._latest = _Made(plan, inflow_m3, seen.level_m, seen.pump.flow_lps, seen.pump.bias_lps)
+        self._outlook = None
 
     def outlook(self) -> Outlook:
         """Made only when asked for, since a simulation never does."""

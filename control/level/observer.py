@@ -37,6 +37,7 @@ class Observer:
         """What the filter starts from. By default it supposes that the level is at rest."""
         self._arrived_m3 = 0.0
         self._scans = 0
+        self._jumped = False
 
     def start(self, flow_lps: float, readings: Mapping[str, float]) -> None:
         self.pump = Pump(self._design, flow_lps)
@@ -50,6 +51,8 @@ class Observer:
         measured_m3 = None if level_m is None else design.basin.volume(level_m)
         known_lps = washwater.arriving_lps - pump.flow_lps
         if self.sighted:
+            if measured_m3 is not None:
+                self._skip_jump(measured_m3)
             before_m3 = estimator.volume_m3
             estimator.step(known_lps, measured_m3)
             self._arrived_m3 += estimator.volume_m3 - before_m3 + pump.flow_lps * design.scan_s / 1000
@@ -68,6 +71,18 @@ class Observer:
         if self._scans % self.error.every_scans == 0:
             arrived_m3 = math.nan if level_m is None else self._arrived_m3
             self.error.check(arrived_m3, self.forecast_m3(self.error.leads_s))
+
+    def _skip_jump(self, measured_m3: float) -> None:
+        """A step that no flow could have made is the transmitter's, as when it is zeroed. Two in a row are flow."""
+        design, jump_m3 = self._design, measured_m3 - self.volume_m3
+        possible_m3 = design.capacity_lps * (3 * design.scan_s + self.blind_s) / 1000
+        self._jumped = (
+            abs(jump_m3) > possible_m3
+            and not self._jumped
+            and abs(design.basin.level(measured_m3) - self.level_m) > 10 * design.noise_m
+        )
+        if self._jumped:
+            self.estimator.shift(jump_m3)
 
     def forecast_m3(self, leads_s: Array) -> Array:
         """The volume that will have come in by each lead, washwater included."""

@@ -19,3 +19,15 @@ def test_washwater_is_not_taken_for_sewage():
         estimates.append(bench.loop.observer.estimator.inflow_lps)
     assert np.mean(estimates) == pytest.approx(3000, abs=15)
     assert np.std(estimates) < 60
+
+
+@pytest.mark.parametrize("false_m", [0.0, 2.0, 6.0])
+@pytest.mark.parametrize("screened_scans", [0, 3])
+def test_a_step_of_the_transmitter_is_not_taken_for_inflow(false_m, screened_scans):
+    loop, estimates = Bench(case_of()).loop, []
+    gap = [{}] * screened_scans
+    for scan, level in enumerate([{"level": 2.3}] * 50 + gap + [{"level": false_m}] * 30 + gap + [{"level": 2.3}] * 50):
+        loop.step(10.0 * scan, {**level, "pump_flow": 3000.0}, tracking=True)
+        estimates.append(loop.observer.inflow_lps)
+    assert estimates == pytest.approx([3000] * len(estimates), abs=1)
+    assert loop.observer.smooth_level_m == pytest.approx(2.3)
