@@ -93,6 +93,8 @@ class Cycle:
         except Exception as error:
             self._read_error = self._device_error(error, self._read_error)
             return None
+        if self._read_error:
+            log.info("%s: The device answers again.", self._name)
         self._read_error = ""
         return readings
 

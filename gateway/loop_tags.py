@@ -31,7 +31,7 @@ TAGS = (
     Tag("DeviceLost", Type.FLAG, "The device cannot be read or written", _DIAGNOSTICS),
     Tag("SensorFault", Type.FLAG, "Some measurement is bad or doubtful", _DIAGNOSTICS),
     Tag("NotFollowing", Type.FLAG, "An actuator is far from its command", _DIAGNOSTICS),
-    Tag("LoopFault", Type.FLAG, "The controller has failed with an error", _DIAGNOSTICS),
+    Tag("LoopFault", Type.FLAG, "The controller has failed with an error, or hangs", _DIAGNOSTICS),
 )
 
 

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 SAVE_EVERY_S = 10.0
 LOCK_TIMEOUT_S = 5.0
+HICCUP_S = 2.0
+"""A pause that any busy computer can make. It is no stall, and a sped-up simulation catches up on it."""
 MAX_UNPUBLISHED_SCANS = 50
 """A sped-up simulation runs no further ahead of the views than this. A real process never waits."""
 
@@ -58,7 +60,7 @@ class Scan:
 
     @property
     def stalled(self) -> bool:
-        return time.monotonic() - self._finished > max(3 * self._period_s, 2.0)
+        return time.monotonic() - self._finished > max(3 * self._period_s, HICCUP_S)
 
     def prepare(self) -> None:
         """Give the tags their first values before any client can ask. A real process is not touched yet."""
@@ -95,8 +97,7 @@ class Scan:
             self._clerk.submit(self._save)
 
     def _run(self, deadline: float) -> None:
-        # A sped-up simulation catches up on a short delay, since no real time is lost to it.
-        tolerated_s = max(self._period_s, min(self.kind.scan_s, 1.0))
+        tolerated_s = max(self._period_s, HICCUP_S) if self._speed > 1 else self._period_s
         try:
             while not self._stopping.wait(deadline - time.monotonic()):
                 if self._speed > 1 and self._count - self._published > MAX_UNPUBLISHED_SCANS:
@@ -185,6 +186,8 @@ class Scan:
             if samples[path].quality is Quality.GOOD and (not tag.stepped or name == "Status")
         }
         batch[f"{self.name}.ScanOverrun"] = Sample(True, Quality.GOOD, time_us)
+        if self._lock.locked():  # it is the controller that hangs, not the computer that paused
+            batch[f"{self.name}.LoopFault"] = Sample(True, Quality.GOOD, time_us)
         batch[f"{self.name}.StatusReason"] = Sample("The scan has stalled.", Quality.GOOD, time_us)
         self._table.publish(batch)
 
@@ -203,7 +206,7 @@ class Scan:
         if self._thread is None:
             self._cycle.driver.close()
             return
-        self._thread.join(timeout=min(self.kind.scan_s, 10.0) + 5.0)
+        self._thread.join(timeout=min(self.kind.scan_s, 10.0) + LOCK_TIMEOUT_S)
         if self._thread.is_alive():
             self._cycle.driver.close()  # a controller that hangs must not keep a DAQ from its safe outputs
         else:

@@ -1,6 +1,8 @@
 """The scan's thread: its deadlines, and what it does when a loop is slow or hangs."""
 
+import asyncio
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -12,13 +14,14 @@ from headworks.gateway.refusal import Refused
 from headworks.gateway.scan import Scan
 from headworks.gateway.tags import Quality, TagTable
 from headworks.plant_sim.plant import Scenario
+from support.daq import Usb6008
 from support.gateway import until
 
 
-def scan_of(folder, preset, *overrides):
+def scan_of(folder, preset, *overrides, speed=1.0):
     table = TagTable()
     (kind,) = load(preset, overrides).loops.values()
-    return Scan("Loop", kind, Scenario(), 1.0, folder, table, Alarms(table, Journal(), folder / "alarms")), table
+    return Scan("Loop", kind, Scenario(), speed, folder, table, Alarms(table, Journal(), folder / "alarms")), table
 
 
 class Clock:
@@ -39,16 +42,17 @@ class Clock:
 
 
 @pytest.mark.parametrize(
-    ("durations_s", "scans"),
+    ("speed", "durations_s", "scans"),
     [
-        ([3, 9, 1, 1], [(0, 0, 0), (10, 0, 0), (20, 0, 0), (30, 0, 0)]),
-        ([14, 1, 1], [(0, 0, 0), (14, 4, 0), (20, 0, 0)]),
-        ([35, 1, 1], [(0, 0, 0), (35, 25, 2), (40, 0, 0)]),
+        (1, [3, 9, 1, 1], [(0, 0, 0), (10, 0, 0), (20, 0, 0), (30, 0, 0)]),
+        (1, [14, 1, 1], [(0, 0, 0), (14, 4, 0), (20, 0, 0)]),
+        (1, [35, 1, 1], [(0, 0, 0), (35, 25, 2), (40, 0, 0)]),
+        (20, [1.75, 0, 0, 0, 0], [(0, 0, 0), (1.75, 1.25, 0), (1.75, 0.75, 0), (1.75, 0.25, 0), (2, 0, 0)]),
     ],
-    ids=["no drift", "late once", "no burst after a pause"],
+    ids=["no drift", "late once", "no burst after a pause", "a sped-up simulation catches up"],
 )
-async def test_deadlines_are_absolute(tmp_path, monkeypatch, durations_s, scans):
-    scan, _ = scan_of(tmp_path, "veas")
+async def test_deadlines_are_absolute(tmp_path, monkeypatch, speed, durations_s, scans):
+    scan, _ = scan_of(tmp_path, "veas", speed=speed)
     clock = Clock(durations_s)
     monkeypatch.setattr("headworks.gateway.scan.time", SimpleNamespace(monotonic=lambda: clock.now_s))
     scan._stopping, scan.run_once = clock, clock.run_once
@@ -68,15 +72,37 @@ async def test_a_hung_loop_shows_stale_refuses_commands_and_recovers(tmp_path, m
         await until(lambda: scan.tick() or (hung.is_set() and table.samples["Loop.Level"].quality is Quality.STALE))
         assert scan.stalled and table.samples["Loop.Status"].quality is Quality.STALE
         assert table.samples["Loop.StatusReason"].value == "The scan has stalled."
+        assert table.samples["Loop.LoopFault"].value is True
         with pytest.raises(Refused, match="stalled"):
             await scan.command("Mode", 0)
         released.set()
         await until(lambda: all(table.samples[f"Loop.{tag}"].quality is Quality.GOOD for tag in ("Level", "Status")))
         await until(lambda: table.samples["Loop.ScansMissed"].value)
-        assert table.samples["Loop.Mode"].value == 1
+        assert (table.samples["Loop.Mode"].value, table.samples["Loop.LoopFault"].value) == (1, False)
     finally:
         released.set()
         await scan.stop()
+
+
+async def test_a_hung_loop_keeps_neither_the_exit_nor_a_daq_s_safe_outputs_waiting(tmp_path, monkeypatch):
+    monkeypatch.setattr("headworks.gateway.scan.LOCK_TIMEOUT_S", 0.05)
+    daq = Usb6008(monkeypatch, lambda: {"ai0": 2.5, "ai1": 1.0, "ai2": 0.5})
+    example = Path(__file__).parents[2] / "examples" / "lab-tank-daq.toml"
+    scan, _ = scan_of(tmp_path, example, "io.signals.pump_command.safe_v=0.5")
+    loop, hung, released = scan._cycle.parts.loop, threading.Event(), threading.Event()
+    scan.start()
+    try:
+        await until(lambda: min(daq.outputs.values()) > 1)
+        step = loop.step
+        loop.step = lambda *arguments: (hung.set(), released.wait(), step(*arguments))[-1]
+        await until(hung.is_set)
+        await asyncio.wait_for(scan.stop(), 30)
+        assert scan._thread.is_alive() and scan._thread.daemon
+    finally:
+        released.set()
+    await until(lambda: not scan._thread.is_alive())  # its late command must not follow the safe one
+    assert daq.outputs == pytest.approx({"ao0": 0.5, "ao1": 0.0}, abs=0.002)
+    assert not daq.tasks
 
 
 async def test_a_simulated_plant_in_shadow_is_kept_by_its_local_control(tmp_path):
