@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import Path
@@ -14,6 +15,8 @@ from headworks.gateway.alarms.model import AlarmState
 from headworks.gateway.events import Event
 from headworks.gateway.historian import text
 from headworks.gateway.tags import Sample, Tag, Value
+
+_TAGS_PER_PIECE = 200
 
 TagPath = Annotated[str, Path(description="LOOP.TAG", examples=["Basin.LevelSetpoint"])]
 
@@ -83,11 +86,18 @@ def encode(data: Any) -> bytes:
     return json.dumps(data, separators=(",", ":")).encode()
 
 
+def encode_by_tag(data: Mapping[str, Any]) -> bytes:
+    """The same, a piece at a time. No scan can run during one call of the encoder, and a plant has many tags."""
+    entries = iter(data.items())
+    pieces = iter(lambda: dict(islice(entries, _TAGS_PER_PIECE)), {})
+    return b"{%s}" % b",".join(encode(piece)[1:-1] for piece in pieces)
+
+
 class Json(JSONResponse):
     """Returned from a route, it also skips FastAPI's second pass over data that we made ourselves."""
 
     def render(self, content: Any) -> bytes:
-        return encode(content)
+        return content if isinstance(content, bytes) else encode(content)
 
 
 iso = lru_cache(maxsize=256)(text.iso)  # the samples of one scan share their time
@@ -98,8 +108,8 @@ def sample_json(tag: Tag, sample: Sample) -> SampleJson:
     return {"value": text.plain(value, tag.type), "quality": quality.name.lower(), "time": iso(time_us)}
 
 
-def samples_json(tags: Mapping[str, Tag], samples: Mapping[str, Sample]) -> dict[str, SampleJson]:
-    return {path: sample_json(tags[path], sample) for path, sample in samples.items()}
+def encode_samples(tags: Mapping[str, Tag], samples: Mapping[str, Sample]) -> bytes:
+    return encode_by_tag({path: sample_json(tags[path], sample) for path, sample in samples.items()})
 
 
 def tag_json(tag: Tag, stored: bool) -> TagJson:

@@ -3,12 +3,11 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from typing import Any
 
 from headworks.gateway.core import Core
 from headworks.gateway.events import Event
 from headworks.gateway.tags import Sample, now_us
-from headworks.gateway.web.shapes import alarms_json, encode, event_json, iso, samples_json
+from headworks.gateway.web.shapes import alarms_json, encode, encode_samples, event_json, iso
 
 TICK_S = 0.25
 MAX_STREAMS = 100
@@ -16,8 +15,8 @@ MAX_FRAMES_BEHIND = 40
 _MAX_EVENTS_PER_TICK = 100
 
 
-def _message(name: str, data: Any) -> bytes:
-    return b"event: %s\ndata: %s\n\n" % (name.encode(), encode(data))
+def _message(name: str, data: bytes) -> bytes:
+    return b"event: %s\ndata: %s\n\n" % (name.encode(), data)
 
 
 class Stream:
@@ -70,7 +69,7 @@ class Stream:
         parts = [self._tags(self._samples)] if self._samples else []
         if self._alarms_changed:
             parts.append(self._alarms())
-        parts += [_message("event", event_json(event)) for event in self._events]
+        parts += [_message("event", encode(event_json(event))) for event in self._events]
         frame = b"".join([*parts, self._status()])
         self._samples, self._alarms_changed = {}, False
         self._events.clear()
@@ -79,11 +78,11 @@ class Stream:
             queue.put_nowait(frame)
 
     def _tags(self, samples: Mapping[str, Sample]) -> bytes:
-        return _message("tags", samples_json(self._core.table.tags, samples))
+        return _message("tags", encode_samples(self._core.table.tags, samples))
 
     def _alarms(self) -> bytes:
-        return _message("alarms", alarms_json(self._core.alarms.states.values()))
+        return _message("alarms", encode(alarms_json(self._core.alarms.states.values())))
 
     def _status(self) -> bytes:
         stalled = [name for name, scan in self._core.scans.items() if scan.stalled]
-        return _message("status", {"time": iso(now_us()), "stalled": stalled})
+        return _message("status", encode({"time": iso(now_us()), "stalled": stalled}))

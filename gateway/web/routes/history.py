@@ -1,10 +1,11 @@
 """What the historian holds: samples and aggregates as rows, lines for a chart, and events."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 
 from headworks.control.errors import InputError
@@ -13,6 +14,7 @@ from headworks.gateway.historian.series import EARLIEST_US, Aggregate, Intervals
 from headworks.gateway.historian.service import Historian
 from headworks.gateway.historian.text import CSV_HEADER, csv_rows, json_rows, parse_duration, parse_time
 from headworks.gateway.refusal import Cause, Refused
+from headworks.gateway.validation import nearest
 from headworks.gateway.web.context import CALLER, Given
 from headworks.gateway.web.shapes import EventJson, Json, RowJson, TagPath, event_json
 
@@ -29,12 +31,29 @@ _TIME = "ISO 8601 (UTC unless it names a zone), `now`, or such as `-2h`."
 End = Annotated[str, Query(alias="to", description=f"Not included. {_TIME}")]
 
 
+def _only(*names: str) -> Any:
+    """A misspelt parameter would be ignored, and the answer would be about another time than the caller thinks."""
+    known = ("from", "to", *names)
+
+    async def check(request: Request) -> None:
+        for name in request.query_params:
+            if name not in known and name != "_":  # which some libraries add to defeat caches
+                raise InputError(f"There is no parameter {name!r:.60}. {nearest(name, known, 'parameters')}")
+
+    return Depends(check)
+
+
+def _time(text: str) -> int:
+    """A zone's + arrives as a space unless the caller has escaped it."""
+    return parse_time(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$", r"\1+\2", text))
+
+
 async def _range(
     start: Annotated[str | None, Query(alias="from", description=f"Default: an hour before `to`. {_TIME}")] = None,
     end: End = "now",
 ) -> tuple[int, int]:
-    end_us = parse_time(end)
-    start_us = max(end_us - parse_duration("1h"), EARLIEST_US) if start is None else parse_time(start)
+    end_us = _time(end)
+    start_us = max(end_us - parse_duration("1h"), EARLIEST_US) if start is None else _time(start)
     if end_us <= start_us:
         raise InputError("The range must start before it ends.")
     return start_us, end_us
@@ -43,7 +62,12 @@ async def _range(
 Range = Annotated[tuple[int, int], Depends(_range)]
 
 
-@router.get("/history", response_model=list[RowJson], responses={200: {"content": {"text/csv": {}}}})
+@router.get(
+    "/history",
+    dependencies=[_only("tag", "every", "aggregate", "format")],
+    response_model=list[RowJson],
+    responses={200: {"content": {"text/csv": {}}}},
+)
 async def read_history(
     given: Given,
     tag: Annotated[list[str], Query(max_length=MAX_TAGS, description="Repeat it for several tags.")],
@@ -74,7 +98,11 @@ async def read_history(
     return StreamingResponse(_as_csv(pages), media_type="text/csv", headers=headers)
 
 
-@router.get("/trend/{path}", response_model=list[tuple[float, float | None, float | None, float | None]])
+@router.get(
+    "/trend/{path}",
+    dependencies=[_only("points")],
+    response_model=list[tuple[float, float | None, float | None, float | None]],
+)
 async def read_trend(
     path: TagPath, given: Given, span: Range, points: Annotated[int, Query(ge=1, le=MAX_TREND_POINTS)] = 1000
 ) -> Json:
@@ -84,7 +112,7 @@ async def read_trend(
     return Json([(time_us / 1000, *values) for time_us, *values in line])
 
 
-@router.get("/events", response_model=list[EventJson])
+@router.get("/events", dependencies=[_only("kind", "source", "limit")], response_model=list[EventJson])
 async def read_events(
     given: Given,
     kind: Literal["audit", "alarm"] | None = None,
@@ -94,7 +122,7 @@ async def read_events(
     limit: Annotated[int, Query(ge=1, le=MAX_EVENTS)] = 100,
 ) -> Json:
     """The audit trail and the alarm journal, newest first."""
-    start_us, end_us = (EARLIEST_US, parse_time(end)) if start is None else await _range(start, end)
+    start_us, end_us = (EARLIEST_US, _time(end)) if start is None else await _range(start, end)
     # A window includes its start and not its end, also when it runs backwards.
     events, _ = await given.core.historian.events(Window(end_us - 1, start_us - 1), kind, source, limit)
     return Json([event_json(event) for event in events])

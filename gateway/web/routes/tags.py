@@ -11,7 +11,18 @@ from typing_extensions import TypedDict
 
 from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.web.context import CALLER, Caller, Given
-from headworks.gateway.web.shapes import Body, Json, SampleJson, TagJson, TagPath, sample_json, samples_json, tag_json
+from headworks.gateway.web.shapes import (
+    Body,
+    Json,
+    SampleJson,
+    TagJson,
+    TagPath,
+    encode,
+    encode_by_tag,
+    encode_samples,
+    sample_json,
+    tag_json,
+)
 from headworks.gateway.web.stream import MAX_STREAMS
 
 VERSION = version("headworks")
@@ -46,13 +57,14 @@ async def read_plant(given: Given) -> Json:
         for name, scan in core.scans.items()
     }
     tags = {path: tag_json(tag, core.historian.stores(path)) for path, tag in core.table.tags.items()}
-    return Json(PlantJson(site=core.site, version=VERSION, loops=loops, tags=tags))
+    fields = (encode(core.site), encode(VERSION), encode(loops), encode_by_tag(tags))
+    return Json(b'{"site":%s,"version":%s,"loops":%s,"tags":%s}' % fields)
 
 
 @router.get("/tags", response_model=dict[str, SampleJson])
 async def read_tags(given: Given) -> Json:
     """The latest sample of every tag."""
-    return Json(samples_json(given.core.table.tags, given.core.table.samples))
+    return Json(encode_samples(given.core.table.tags, given.core.table.samples))
 
 
 @router.get("/tags/{path}", response_model=SampleJson)

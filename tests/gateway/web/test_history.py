@@ -44,7 +44,11 @@ async def test_samples_aggregates_and_trends(http, ramp, monkeypatch):
     (peak,) = (await http.get("/api/history", params={**ramp, "aggregate": "maximum"})).json()
     assert peak["value"] == 11_998
 
-    line = (await http.get("/api/trend/Basin.PumpFlow", params={**ramp, "points": 12})).json()
+    unescaped = "&".join(f"{key}={text.replace('Z', '+00:00')}" for key, text in ramp.items())
+    assert (await http.get(f"/api/history?{unescaped}&aggregate=maximum&_=1")).json() == [peak]
+
+    span = {"from": ramp["from"], "to": ramp["to"]}
+    line = (await http.get("/api/trend/Basin.PumpFlow", params=span | {"points": 12})).json()
     assert line[0][1:] == [499.5, 0, 999]
     assert line[-1][1] is None
 
@@ -56,6 +60,9 @@ async def test_samples_aggregates_and_trends(http, ramp, monkeypatch):
 async def test_what_cannot_be_asked_is_refused_with_its_reason(http):
     for query, status, reason in [
         ("history", 422, "tag"),
+        ("history?tag=Basin.Level&start=-5m", 422, "no parameter 'start'. The parameters are: from, to, tag"),
+        ("trend/Basin.Level?point=5", 422, "Did you mean points?"),
+        ("events?form=-5m", 422, "Did you mean from?"),
         ("history?tag=Basin.Depth", 404, "no tag Basin.Depth"),
         ("history?tag=%00';--", 404, "no tag"),
         ("history?tag=Basin.PlannedLevel", 422, "not recorded"),

@@ -8,7 +8,8 @@ from headworks.gateway.tags import Quality, Sample
 JSON = {"content-type": "application/json"}
 
 
-async def test_tags_are_keyed_by_path_with_value_quality_and_time(demo, http):
+async def test_tags_are_keyed_by_path_with_value_quality_and_time(demo, http, monkeypatch):
+    monkeypatch.setattr("headworks.gateway.web.shapes._TAGS_PER_PIECE", 7)
     demo.core.table.publish({"Basin.Level": Sample(2.25, Quality.UNCERTAIN, 1_700_000_000_123_456)})
     tags = (await http.get("/api/tags")).json()
     assert tags.keys() == demo.core.table.tags.keys()
