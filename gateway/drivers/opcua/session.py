@@ -23,6 +23,9 @@ from headworks.gateway.tags import Quality
 STEP_TIMEOUT_S = 4.0
 """For each step of connecting, which goes on beside the scan: a small PLC takes seconds over its RSA."""
 
+LATE_S = 600.0
+"""Unless ``max_age_s`` says otherwise, a new value is stale if it is older than this when it arrives."""
+
 _SESSION_TIMEOUT_MS = 20_000  # short, since a PLC has few sessions and a killed gateway leaves one behind
 _PLC_CLOCK = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
 _LAST_USABLE = ("UncertainLastUsableValue", "UncertainNoCommunicationLastUsableValue")
@@ -96,6 +99,8 @@ class Session:
         self._client.session_timeout = _SESSION_TIMEOUT_MS
         self._nodes: dict[str, ua.NodeId] = {}
         self._types: dict[str, ua.VariantType] = {}
+        self._stamps: dict[str, tuple[datetime | None, bool]] = {}
+        """Each measurement's latest source time, and whether that came late."""
 
     @property
     def alive(self) -> bool:
@@ -139,8 +144,20 @@ class Session:
             if data.Value and isinstance(data.Value.Value, int | float):
                 self._types.setdefault(name, data.Value.VariantType)  # for a vendor's own subtype of a number
             if name != HEARTBEAT:
-                readings[name] = _reading(self._io.signals[name], data, now, self._max_ages_s.get(name))
+                max_age_s = self._max_age_s(name, data.SourceTimestamp, now)
+                readings[name] = _reading(self._io.signals[name], data, now, max_age_s)
         return readings
+
+    def _max_age_s(self, name: str, stamp: datetime | None, now: datetime) -> float | None:
+        """A value that rests may keep its stamp for hours. One that is old when it first shows was held up."""
+        if name in self._max_ages_s and self._io.signals[name].max_age_s is None:
+            previous, late = self._stamps.get(name, (stamp, False))
+            if stamp != previous:
+                late = stamp is not None and (now - stamp).total_seconds() > LATE_S
+            self._stamps[name] = (stamp, late)
+            if late:
+                return LATE_S
+        return self._max_ages_s.get(name)
 
     async def write(self, outputs: Mapping[str, float]) -> None:
         """Write all of ``outputs`` in one request: values alone, since PLCs refuse a status or a timestamp."""

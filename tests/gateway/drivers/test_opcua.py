@@ -79,6 +79,16 @@ def test_an_old_value_is_stale(plc, connected, keys, age_s, quality):
     assert readings["permission"] == Reading(1.0)
 
 
+def test_a_value_may_rest_for_hours_but_not_arrive_an_hour_late(plc, connected):
+    plc.do("set", values={"level": 2.75}, age_s=7200)
+    driver = connected(level=plc.wire("level", frozen_s=20_000))
+    assert driver.read()["level"] == Reading(2.75)
+    plc.do("set", values={"level": 2.5}, age_s=3600)
+    assert [driver.read()["level"][:2] for _ in range(2)] == [(2.5, Quality.STALE)] * 2
+    plc.do("set", values={"level": 2.25})
+    assert driver.read()["level"] == Reading(2.25)
+
+
 @pytest.mark.parametrize(("node", "cause"), [("absent", "BadNodeIdUnknown"), ("text", "holds no number")])
 def test_a_wrong_node_spoils_only_its_own_signal(plc, connected, node, cause):
     readings = connected(level=plc.wire("level"), pump_flow=plc.wire(node)).read()
