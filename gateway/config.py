@@ -156,6 +156,8 @@ def _read(config: str | Path) -> tuple[dict[str, Any], Path]:
             hint = " Write numbers with a decimal point."
         elif re.search("[“”‘’]", line_text):
             hint = ' Use straight "quotes".'
+        elif re.search(r"[^\S \t]|[\u200b\ufeff]", line_text):
+            hint = " The line holds an invisible character, such as a no-break space: type it again."
         raise InputError(f"{config} is not valid TOML: {error}.{hint}") from None
 
 

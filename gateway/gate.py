@@ -95,7 +95,8 @@ class Gate:
         """Audit a refused write, and give the error to raise."""
         tag, path = self._table.tags.get(path), excerpt(path, 200)
         old, new = _shown(tag, self._table.samples[path].value if tag else None), _shown(tag, value)
-        event = Event("audit", path, "write", f"{path} = {new} refused. {message}", old=old, new=new)
+        written = f'"{new}"' if isinstance(value, str) else new or "null"  # or the text 2 would look like the number
+        event = Event("audit", path, "write", f"{path} = {written} refused. {message}", old=old, new=new)
         return self._refused(actor, event, cause)
 
     async def acknowledge(self, actor: Actor, path: str, comment: str = "") -> None:

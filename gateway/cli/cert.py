@@ -26,18 +26,13 @@ def _data_dir(config: str | None, data_dir: Path | None, database: str | None) -
 @cert.command()
 def trust(which: Which, config: ConfigOption = None, data_dir: DataDir = None, database: Database = None) -> None:
     """Let the client with this certificate connect. A running gateway needs no restart."""
-    from headworks.gateway.opcua.certificates import application_uri, common_name, thumbprint
+    from headworks.gateway.opcua.certificates import common_name, thumbprint
     from headworks.gateway.opcua.trust import TrustList, unfit
 
     trust_list = TrustList(_data_dir(config, data_dir, database))
     certificate = trust_list.find(which)
     if fault := unfit(certificate):
         raise InputError(f"The certificate of {common_name(certificate)} {fault}, so no client can connect with it.")
-    if application_uri(certificate) is None:
-        raise InputError(
-            f"The certificate of {common_name(certificate)} has no application URI, so it is not an OPC UA client's."
-            " Trust the client's own certificate, not its issuer's."
-        )
     trust_list.trust(certificate)
     print(f"Trusted {common_name(certificate)} ({thumbprint(certificate)}) in {trust_list.trusted.path}.")
 

@@ -53,7 +53,7 @@ class Endpoints:
 
     def check(self, certificate: x509.Certificate, origin: str) -> None:
         """Raise unless the holder of ``certificate`` may open a channel."""
-        fault = unfit(certificate)
+        fault = unfit(certificate, needs_uri=not self.policy.any_certificate)
         if not fault and not self.policy.any_certificate and certificate not in self.trust_list.trusted.certificates():
             self.trust_list.reject(certificate)
             fault = f"is not trusted. If it is yours, run: headworks cert trust {thumbprint(certificate)}"

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from headworks.control.errors import InputError
 from headworks.gateway.files import write_private
-from headworks.gateway.opcua.certificates import read_certificate, thumbprint, to_der
+from headworks.gateway.opcua.certificates import application_uri, read_certificate, thumbprint, to_der
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +21,8 @@ def pki_folder(data_dir: Path, name: str) -> Path:
     return data_dir / "pki" / name
 
 
-def unfit(certificate: x509.Certificate) -> str | None:
-    """Why no policy can use a certificate, trusted or not."""
+def unfit(certificate: x509.Certificate, *, needs_uri: bool = True) -> str | None:
+    """Why no client can connect with a certificate, trusted or not."""
     key = certificate.public_key()
     if not isinstance(key, rsa.RSAPublicKey) or not 2048 <= key.key_size <= 4096:
         return "has no RSA key of 2048 to 4096 bits"
@@ -31,6 +31,8 @@ def unfit(certificate: x509.Certificate) -> str | None:
         return f"expired on {certificate.not_valid_after_utc:%Y-%m-%d}"
     if now < certificate.not_valid_before_utc:
         return f"is not valid until {certificate.not_valid_before_utc:%Y-%m-%d %H:%M} UTC"
+    if needs_uri and application_uri(certificate) is None:
+        return "has no application URI among its alternative names (a client's own has one, its issuer's does not)"
     return None
 
 
@@ -109,5 +111,6 @@ class TrustList:
         found = [certificate for certificate in listed if thumbprint(certificate).startswith(digits)]
         if len(found) != 1:
             problem = "Several certificates have" if found else "No trusted or rejected certificate has"
-            raise InputError(f"{problem} a thumbprint that starts with {digits}. See `headworks cert list`.")
+            where = f"See `headworks cert list`, and that {self.trusted.path.parent.parent} is the gateway's --data-dir"
+            raise InputError(f"{problem} a thumbprint that starts with {digits}. {where}.")
         return found[0]

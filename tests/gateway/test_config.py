@@ -57,6 +57,7 @@ def test_the_short_configuration_is_complete_however_it_was_saved(written, data)
         ("4000", "true", "max_lps cannot be true"),
         ("4000", '"many"', "max_lps: must be a valid number, not 'many'"),
         ("scan_s = 10", "scan_s = 0,5", "line 3.*decimal point"),
+        ("scan_s = 10", "scan_s =\u00a010", "line 3.*no-break space"),
         ("tunnel.csv", r"C:\plant\tunnel.csv", "single quotes"),
         ("tunnel.csv", "nowhere.csv", "nowhere.csv"),
         ("loops.Basin", 'loops."a.b"', "name it with a letter"),

@@ -95,6 +95,12 @@ async def test_a_refusal_changes_nothing_but_is_told_and_audited(bench, actor, p
     assert [(event.user, event.accepted) for event in bench.events] == [(actor.name, False)]
 
 
+@pytest.mark.parametrize(("value", "shown"), [("2", '"2"'), (None, "null"), (7, "7")])
+async def test_a_refusal_shows_what_was_sent(bench, value, shown):
+    with pytest.raises(Refused, match=f"A.Setpoint = {shown} refused"):
+        await bench.gate.write(OPERATOR, "A.Setpoint", value)
+
+
 async def test_the_button_acknowledges_and_its_release_does_nothing(bench, tmp_path):
     await bench.gate.write(OPERATOR, "A.Alarms.High.Acknowledge", False)
     assert not bench.alarms.states["A.Alarms.High"].acknowledged
