@@ -86,7 +86,7 @@ def main(count=40):
     print(f"{count} problems of {len(steps_s)} steps\nHeadworks        {ours_ms:8.3f} ms")
     peers = {
         "do-mpc, IPOPT": DoMpc(steps_s, problems[0]).cost,
-        "SLSQP": lambda problem: slsqp_plan(steps_s, problem, tolerance=1e-5)[1],
+        "SLSQP": lambda problem: slsqp_plan(steps_s, problem, tolerance=2e-6)[1],
     }
     for name, solve in peers.items():
         peer_ms, costs = timed(solve, problems)
