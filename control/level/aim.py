@@ -39,5 +39,6 @@ def aim_of(design: Design, tuning: Tuning) -> Aim:
         rate_lps_per_min = min(rate_lps_per_min, tuning.rate_limit_lps_per_min)
     max_lps = min(design.capacity_lps if mode in (Mode.MANUAL, Mode.HIGH_LOAD) else design.max_lps, tuning.cap_lps)
     min_lps = 0.0 if mode == Mode.MANUAL else min(design.min_lps, max_lps)
+    rate_lps_per_s = rate_lps_per_min / 60 * (1 - 1e-9)  # so that rounding never takes a sum of moves past the limit
     volume = design.basin.volume
-    return Aim(setpoint_m, volume(setpoint_m), volume(low_m), volume(high_m), min_lps, max_lps, rate_lps_per_min / 60)
+    return Aim(setpoint_m, volume(setpoint_m), volume(low_m), volume(high_m), min_lps, max_lps, rate_lps_per_s)

@@ -51,7 +51,7 @@ def test_the_default_tuning_on_a_fortnight_of_real_inflow(name, scale, most_lps)
     scores = run(case_of(log=LogSource(real_data(f"inflow/{name}.csv"), scale=scale), days=14)).scores
     assert scores["roughness_lps"] <= most_lps
     assert scores["outside_band_percent"] <= 1
-    assert scores["max_change_15min_lps"] <= 300 + 1e-6
+    assert scores["max_change_15min_lps"] <= 300
 
 
 def test_a_two_hour_spike_is_not_chased_into_breaking_the_rate_limit():
@@ -61,4 +61,4 @@ def test_a_two_hour_spike_is_not_chased_into_breaking_the_rate_limit():
     inflow = Replay(replace(log, times_s=log.times_s[kept], inflow_lps=log.inflow_lps[kept]), case.design)
     scores = run(replace(case, inflow=inflow, days=3.9)).scores
     assert scores["level_max_m"] > 3
-    assert scores["max_change_15min_lps"] <= 300 + 1e-6
+    assert scores["max_change_15min_lps"] <= 300
