@@ -1,13 +1,12 @@
 """The `headworks` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
-import importlib
-import importlib.util
 import os
 import sys
 
 import typer
 
 from headworks.control.errors import InputError
+from headworks.gateway.cli import cert, configure, history, inspect, kla, plc_sim, run, study, user
 
 app = typer.Typer(
     help="An OPC UA gateway for the inlet works of a wastewater plant.",
@@ -18,14 +17,8 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None:
-    pass
-
-
-for _name in ("run", "study", "inspect", "configure", "history", "user", "cert", "plc_sim", "kla"):
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.add_typer(importlib.import_module(f"{__name__}.{_name}").commands)
+for _module in (run, study, inspect, configure, history, user, cert, plc_sim, kla):
+    app.add_typer(_module.commands)
 
 
 def main() -> None:

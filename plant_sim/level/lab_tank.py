@@ -49,7 +49,7 @@ class RigPump:
         if volts is None:
             curve_v = START_V + (FULL_V - START_V) * demand_lps / FULL_LPS
             volts = self._loop.step(curve_v, demand_lps - self.metered_lps(), dt_s)
-        steady_lps = FULL_LPS * (max(volts - START_V, 0.0) / (FULL_V - START_V)) ** _CURVE_POWER
+        steady_lps = FULL_LPS * math.pow(max(volts - START_V, 0.0) / (FULL_V - START_V), _CURVE_POWER)
         self.flow_lps += (steady_lps - self.flow_lps) * -math.expm1(-dt_s / _LAG_S)
         return self.flow_lps
 
