@@ -69,8 +69,8 @@ class Scan:
         self._table.update({f"{self.name}.{name}": value for name, value in (constants | {"LastRefusal": ""}).items()})
         if self.kind.simulated:
             self.run_once()
-        else:
-            self._post(self._cycle.values(), scanned=False)
+            self._cycle.state_file.resume_manual(self._cycle.parts.loop)
+        self._post(self._cycle.values(), scanned=False)
 
     def start(self, delay_s: float = 0.0) -> None:
         self._finished = time.monotonic()
@@ -117,6 +117,8 @@ class Scan:
         """One scan, on the caller's thread."""
         cycle = self._cycle
         cycle.miss(missed)
+        # A simulation that cannot keep its speed only runs slower, which needs no operator.
+        overrun = missed > 0 and (self._speed <= 1 or time.monotonic() - self._finished >= HICCUP_S)
         readings = None if self.kind.simulated else cycle.read()
         with self._lock:
             # A simulated plant is read under the lock, since commands disturb it.
@@ -129,7 +131,7 @@ class Scan:
             values["ScanCount"] = (self._count, Quality.GOOD)
             values["ScansMissed"] = (self._missed, Quality.GOOD)
             values["ScanLateness"] = (late_s, Quality.GOOD)
-            values["ScanOverrun"] = (missed > 0, Quality.GOOD)
+            values["ScanOverrun"] = (overrun, Quality.GOOD)
             self._post(values, scanned=True)
             if request := cycle.parts.loop.take_request():
                 self._events.call_soon_threadsafe(self.on_request, request)

@@ -35,6 +35,7 @@ class StateFile:
         self._kind = kind
         self._path = data_dir / "state" / f"{name}{'.simulated' if kind.simulated else ''}.json"
         self._configured: dict[str, Setting] = {}
+        self._restored: dict[str, Setting] = {}
 
     def snapshot(self, loop: Loop, plant_time_s: float, armed: bool) -> Saved:
         return Saved.model_construct(
@@ -71,6 +72,11 @@ class StateFile:
             notes.append("First start on this process: the loop is in Manual, at what the actuators already do.")
         return parts, True, notes
 
+    def resume_manual(self, loop: Loop) -> None:
+        """After a simulation's first scan. Its new plant has not kept the flows that the operator had set."""
+        if loop.settings()["mode"] == MANUAL:
+            _adjust_what_fits(loop, self._restored)
+
     def _build(self) -> Parts:
         parts = self._kind.build()
         self._configured = dict(parts.loop.settings())
@@ -96,8 +102,11 @@ class StateFile:
                     f"The saved mode is {abs(age_s) / 3600:.0f} h old, too old to trust: the loop is in Manual."
                 )
         notes += _adjust_what_fits(loop, changes)
-        # A simulated plant starts afresh, so the saved estimates are not about it.
-        return notes + loop.restore(saved.memory, math.inf if self._kind.simulated or age_s < 0 else age_s)
+        self._restored = changes
+        if self._kind.simulated:
+            loop.restore(saved.memory, math.inf)  # the plant starts afresh, so of course the estimates are dropped
+            return notes
+        return notes + loop.restore(saved.memory, math.inf if age_s < 0 else age_s)
 
 
 def _adjust_what_fits(loop: Loop, changes: Mapping[str, Setting]) -> list[str]:

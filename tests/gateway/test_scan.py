@@ -60,6 +60,34 @@ async def test_deadlines_are_absolute(tmp_path, monkeypatch, speed, durations_s,
     assert clock.scans == scans
 
 
+@pytest.mark.parametrize(("speed", "pause_s", "overrun"), [(1, 0, True), (60, 0, False), (60, 3, True)])
+async def test_a_simulation_that_is_only_slow_is_no_overrun(tmp_path, monkeypatch, speed, pause_s, overrun):
+    clock = Clock([])
+    monkeypatch.setattr("headworks.gateway.scan.time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    scan, table = scan_of(tmp_path, "lab-tank", speed=speed)
+    clock.wait(pause_s)
+    scan.run_once(late_s=3.0, missed=15)
+    await asyncio.sleep(0)
+    assert (table.samples["Loop.ScansMissed"].value, table.samples["Loop.ScanOverrun"].value) == (15, overrun)
+
+
+@pytest.mark.parametrize(
+    ("preset", "tag", "value"),
+    [("veas", "ManualFlow", 2222.0), ("aeration", "ManualAirFlow", 1.25), ("equalization", "ManualFlow2", 50.0)],
+)
+async def test_a_simulation_restarts_quietly_with_the_operator_s_manual_flow(tmp_path, preset, tag, value):
+    before, _ = scan_of(tmp_path, preset)
+    before.prepare()
+    await before.command("Mode", 0)
+    await before.command(tag, value)
+    await before.stop()
+    scan, table = scan_of(tmp_path, preset)
+    scan.prepare()
+    scan.run_once()
+    await scan.stop()
+    assert (table.samples[f"Loop.{tag}"].value, scan.notes) == (value, [])
+
+
 async def test_a_hung_loop_shows_stale_refuses_commands_and_recovers(tmp_path, monkeypatch):
     monkeypatch.setattr("headworks.gateway.scan.LOCK_TIMEOUT_S", 0.05)
     scan, table = scan_of(tmp_path, "lab-tank")
