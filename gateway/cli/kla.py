@@ -14,6 +14,8 @@ from headworks.plant_sim.plant import LogSource
 
 commands = typer.Typer()
 
+_LONGEST_TEST_S = 8 * 3600.0
+
 
 @commands.command()
 def kla(
@@ -59,7 +61,7 @@ def kla(
 
     tests, notes = {}, []
     for name, source in sources.items():
-        series = read_series(source, Role("oxygen", "mg/L", ("do", "o2", "od", "so")))
+        series = read_series(source, Role("oxygen", "mg/L", ("do", "o2", "od", "so"), longest_s=_LONGEST_TEST_S))
         notes += [f"{name}: {remark}" for remark in series.remarks]
         try:
             tests[name] = analyse(*series.finite(), Conditions(saturation, temperature, from_s, to_s))

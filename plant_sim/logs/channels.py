@@ -19,7 +19,7 @@ _TAG = re.compile(
     r" ?(name|id|index|path|no)?|name|id|path|location|metric|measurement| ?field|messstelle|kanal|navn|bezeichnung"
 )
 _QUALITY = re.compile(r"quality|qualitat|kvalitet|validity|integrity|status|\bflags?\b")
-_UNIT = re.compile(r"(eng\w* ?)?(units?|uom|einheit|enhet)")
+_UNIT = re.compile(r"(eng\w* ?)?(units?|uom|einheit|enhe[td]|eenheid|yksikko|unite|unidad)")
 _BOOKKEEPING = re.compile(r"#|no\.?|nr\.?|n|id|index|row|record|rec|scan|sample|line|unnamed.*|millitm|time ?ms")
 _BAD = re.compile(r"bad|invalid|ungultig|schlecht|error|comm\w* ?(fail|loss|lost)|not ?connected|no ?data|ugyldig")
 

@@ -1,5 +1,6 @@
 """Which channel serves which purpose: as the user names them, or else where only one can be meant."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ class Role:
     """Words by which a column is known to be something else."""
     summed: bool = False
     """Whether columns whose names differ only in a number are its parts."""
+    longest_s: float = math.inf
+    """How long such a log can last, which may settle the unit of times that state none."""
 
 
 VALUE = Role("value")
@@ -99,7 +102,7 @@ def choose(
 
 
 def _called(channels: list[Channel], role: Role) -> list[Channel]:
-    names = ["inflow"] if role.name == VALUE.name else [role.name, f"{role.name} flow"]
+    names = ["inflow"] if role == VALUE else [role.name, f"{role.name} flow"]
     return [channel for channel in channels if _fits(channel, role) and " ".join(_words(channel)) in names]
 
 
@@ -126,9 +129,13 @@ def _undecided(role: Role, channels: list[Channel], bare_role: str) -> Undecided
     return Undecided(f"Which column is {what}? Give {option}, with a part of one of {listing(channels)}.")
 
 
+def words_of(name: str) -> list[str]:
+    """Such as pump and flow, of PumpFlow."""
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
 def _words(channel: Channel) -> list[str]:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(channel.name)[0])
-    return re.findall(r"[^\W_]+", fold(name))
+    return words_of(split_unit(channel.name)[0])
 
 
 def says(channel: Channel, words: Sequence[str]) -> bool:
@@ -144,9 +151,10 @@ def _fits(channel: Channel, role: Role) -> bool:
 def candidates(channels: list[Channel], role: Role) -> list[Channel]:
     """The channels that may be meant: by their name and unit, or else by either."""
     possible = [c for c in channels if (c.numeric or c.unit) and _fits(c, role) and not says(c, role.unlike)]
-    dimension = dimension_of(role.unit or "L/s")
+    of_flow = role == VALUE or any("flow" in word for word in role.words)
+    dimension = dimension_of(role.unit or ("L/s" if of_flow else None))
     by_unit = [channel for channel in possible if dimension and dimension_of(channel.unit) == dimension]
-    words = () if role.name == VALUE.name else (role.name, *role.words)
+    words = role.words if role.name == VALUE.name else (role.name, *role.words)
     by_name = [channel for channel in possible if says(channel, words)]
     by_kind = [channel for channel in possible if dimension == "flow" and says(channel, ("flow", "q"))]
     return [channel for channel in by_unit if says(channel, words)] or by_name or by_unit or by_kind

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
@@ -22,13 +23,16 @@ from headworks.plant_sim.logs.units import dimension_of
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 _PARTS = {
-    "year": "year yr yyyy yy jahr ar aar annee ano",
-    "month": "month mon mo monat maned manad mois mes",
-    "day": "day dd dy tag dag jour dia",
-    "hour": "hour hours hr hh stunde std heure hora",
-    "minute": "minute minutes min mi minutt minuto",
+    "year": "year yr yyyy yy y jahr ar aar annee ano jaar vuosi",
+    "month": "month mon mo monat maned manad mois mes maand kuukausi kk",
+    "day": "day dd dy d tag dag jour dia paiva pv",
+    "hour": "hour hours hr hh stunde std heure hora timme uur tunti",
+    "minute": "minute minutes min mins mi mn minut minutt minuto minuut minuutti",
     "second": "second seconds sec ss sekunde sekund",
+    "yearday": "doy jday yday dayofyear julianday",
 }
+_DATE_PARTS = (("year", "month", "day"), ("year", "yearday"))
+_LETTERS = {"h": ("day", "hour"), "s": ("minute", "second")}  # the part that comes before, and the letter's own
 _DATE_WORD = re.compile(r"(date|datum|dato|fecha)( ?[\[(].*)?")
 _OFFSET = re.compile(r" ?-(0\d|1[012]):00| ?-0[239]:30")
 _SIDE_TIME = re.compile(r"max|\bmin\b|\btm[xn]\b|modified|created|updated|received|inserted|calibrat|last|\bend\b")
@@ -38,8 +42,9 @@ _SIDE_TIME = re.compile(r"max|\bmin\b|\btm[xn]\b|modified|created|updated|receiv
 class Clock:
     """The columns that together give one time, by the part that each gives.
 
-    The parts are ``stamp``; or ``date`` or ``year``, ``month`` and ``day``, with ``clock``, ``digits`` (1030) or
-    ``hour``, ``minute`` and ``second``; then ``suffix`` (a zone, AM or PM). Or ``number``, perhaps with ``fraction``.
+    The parts are ``stamp``; or ``date`` or ``year``, with ``month`` and ``day`` or ``yearday``, and ``clock``,
+    ``digits`` (1030) or ``hour``, ``minute`` and ``second``; then ``suffix`` (a zone, AM or PM). Or ``number``, perhaps
+    with ``fraction``.
     """
 
     parts: tuple[tuple[str, int], ...]
@@ -72,6 +77,8 @@ class Clock:
         if "date" in cells:
             days = {cell: _date_in(cell.strip()) for cell in set(cells["date"])}
             return [days[cell] for cell in cells["date"]]
+        if "yearday" in cells:
+            return list(map(_date_of_yearday, map(_whole, cells["year"]), map(_whole, cells["yearday"])))
         years, months, days_of_month = (map(_whole, cells[part]) for part in ("year", "month", "day"))
         return [
             f"{_century(year)}-{month}-{day}" for year, month, day in zip(years, months, days_of_month, strict=True)
@@ -91,6 +98,14 @@ def _date_in(cell: str) -> str:
     if days := re.fullmatch(r"([3-7][0-9]{4})([.,]0+)?", cell):
         return str(SPREADSHEET_EPOCH + timedelta(days=int(days[1])))
     return split_stamp(cell)[0]
+
+
+@lru_cache(maxsize=1024)
+def _date_of_yearday(year: str, day: str) -> str:
+    try:
+        return f"{datetime.strptime(f'{_century(year)} {day} +0000', '%Y %j %z'):%Y-%m-%d}"
+    except ValueError:
+        return "?"
 
 
 def _whole(cell: str) -> str:
@@ -166,31 +181,39 @@ def _written(header: Header) -> list[Clock]:
 
 
 def _date_and_numbers(header: Header, index: int) -> Clock:
-    """A date, and beside it perhaps the hour and minute, or a time of day written as 1030 or 10.30."""
-    parts = {part: at for part, at in _named_parts(header).items() if part in ("hour", "minute", "second")}
     beside = [at for at in (index + 1, index - 1) if 0 <= at < len(header.headings)]
     one_day = len(set(column(header.sample, index))) == 1
     for at in beside if one_day else ():  # a test's date, and the seconds since it began
         heading = header.headings[at]
         if heading.kind == "number" and dimension_of(heading.unit) == "time" and TIME_WORD.search(heading.words):
             return _clock(header, {"number": at})
-    timed = [at for at in beside if re.match(r"time|tid|zeit|uhrzeit|klokke|hhmm", header.headings[at].words)]
+    return _with_time_in_numbers(header, {"date": index}) or _clock(header, {"stamp": index})
+
+
+def _with_time_in_numbers(header: Header, day: dict[str, int]) -> Clock | None:
+    """The columns of a date, with the hour and minute, or with a time of day written as 1030 or 10.30."""
+    parts = {part: at for part, at in _named_parts(header).items() if part in ("hour", "minute", "second")}
     if "hour" in parts and "minute" in parts:
-        return _clock(header, {"date": index} | parts)
+        return _clock(header, day | parts)
+    beside = [at for at in (max(day.values()) + 1, min(day.values()) - 1) if 0 <= at < len(header.headings)]
+    timed = [at for at in beside if re.match(r"time|tid|zeit|uhrzeit|klokke|hhmm|hrmin", header.headings[at].words)]
     for at in [parts["hour"]] if "hour" in parts else timed:
         cells = [cell for cell in column(header.sample, at) if re.fullmatch(r"\d{1,6}|\d\d?[.h]\d\d(\.\d\d)?", cell)]
         if len(cells) > 0.9 * len(header.sample):
             longest = max(map(len, cells))
-            return _clock(header, {"date": index, "digits": at}, longest + longest % 2)
-    return _clock(header, {"stamp": index})
+            return _clock(header, day | {"digits": at}, longest + longest % 2)
+    return _clock(header, day | parts) if "hour" in parts and "year" in day else None
 
 
 def _named_parts(header: Header) -> dict[str, int]:
     parts: dict[str, int] = {}
     for index, heading in enumerate(header.headings):
-        word = re.sub(r" ?[\[(].*", "", heading.words)
-        if word == "mm":
+        word = re.sub(r"[\[(].*| ", "", heading.words)
+        if word in ("mm", "m"):
             word = "minute" if "hour" in parts else "month"
+        # Elsewhere, H is a water level.
+        if word in _LETTERS and not heading.unit and _LETTERS[word][0] in parts and index - 1 in parts.values():
+            word = _LETTERS[word][1]
         part = next((part for part, words in _PARTS.items() if word in words.split()), None)
         # "Time" is the hour in Norwegian and Danish, and a "Min" that stands apart is a minimum.
         part = "hour" if word == "time" and heading.kind == "number" and "day" in parts else part
@@ -209,10 +232,12 @@ def _in_parts(header: Header, clock: dict[str, int] | None = None) -> list[Clock
                 cell.isdecimal() and low <= parse_number(cell).value <= high for cell in column(header.sample, index)
             ):
                 parts[part] = index
-        parts = parts if len(parts) == len(ranges) else {}
-    if not {"year", "month", "day"} <= parts.keys():
+        return [_clock(header, parts)] if len(parts) == len(ranges) else []
+    of_date = next((names for names in _DATE_PARTS if all(name in parts for name in names)), None)
+    if not of_date:
         return []
-    return [_clock(header, {part: parts[part] for part in ("year", "month", "day")} | clock if clock else parts)]
+    day = {part: parts[part] for part in of_date}
+    return [_clock(header, day | clock) if clock else _with_time_in_numbers(header, day) or _clock(header, day)]
 
 
 def _numeric(header: Header) -> list[Clock]:

@@ -164,7 +164,7 @@ def _values(row: Row, kinds: list[str]) -> list[str]:
 
 def _is_unit_row(row: Row, kinds: list[str]) -> bool:
     cells = _values(row, kinds)
-    if row and re.fullmatch(r"#? ?(eng\w*\.? ?)?(units?|einheit(en)?|enhet|unite|uom):?", fold(row[0])):
+    if row and re.fullmatch(r"#? ?(eng\w*\.? ?)?(units?|einheit(en)?|enhe[td]|eenheid|unite|uom):?", fold(row[0])):
         return bool(cells)
     units = [cell for cell in cells if parse_unit(cell) or _OTHER_UNIT.fullmatch(cell)]
     names_with_units = any(split_unit(cell)[1] for cell in cells if cell not in units)

@@ -137,9 +137,9 @@ class NumberColumn:
     def _factor(self, own_unit: str) -> float:
         """A dashboard may write 950 L/s in one cell and 1.2 m³/s in the next."""
         unit = parse_unit(own_unit) if own_unit else None
-        if not unit or not self._unit:
+        if not own_unit or not self._unit:
             return 1.0
-        return unit.size / self._unit.size if unit.dimension == self._unit.dimension else math.nan
+        return unit.size / self._unit.size if unit and unit.dimension == self._unit.dimension else math.nan
 
     def finish(self, remarks: list[str]) -> Array:
         if not self._values:

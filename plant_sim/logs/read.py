@@ -95,13 +95,15 @@ class Log:
         raise errors[0] if errors else InputError("It has no sheets.")
 
     def read(self, roles: Sequence[Role]) -> dict[str, Series]:
+        if dimension_of(self._units.get("", [""])[-1]) == "time" and dimension_of(roles[0].unit) not in (None, "time"):
+            self._units["time"] = self._units.pop("")  # a bare --unit min can only be the clock's
         chosen = choose(self.layout.channels, roles, self.named, self._bare_role)
         factors: dict[Role, list[tuple[float, str | None]]] = {}
         for role in (role for role in roles if role.name in chosen):
             with self._unless_optional(role):
                 factors[role] = [self._conversion(channel, role, role is roles[0]) for channel in chosen[role.name]]
         channels = list(dict.fromkeys(channel for role in factors for channel in chosen[role.name]))
-        logged, self.time_forms = scan(self.sheet, self.header, self.layout, channels, self._settled())
+        logged, self.time_forms = scan(self.sheet, self.header, self.layout, channels, self._settled(roles[0]))
         result = {}
         for role in factors:
             with self._unless_optional(role):
@@ -127,7 +129,7 @@ class Log:
                 raise
             self._remarks.append(f"The {role.name} is left out. {error}")
 
-    def _settled(self) -> Settled:
+    def _settled(self, role: Role) -> Settled:
         source, time_unit = self._source, None
         if "time" in self._units:
             time_unit = parse_unit(self._units["time"][-1])
@@ -138,6 +140,7 @@ class Log:
             source.date_order.lower() if source.date_order else None,
             parse_zone(source.timezone) if source.timezone else None,
             time_unit,
+            role.longest_s,
         )
 
     def _asked_unit(self, channel: Channel, role: Role, first: bool) -> Unit | None:

@@ -16,7 +16,7 @@ from headworks.plant_sim.logs.series import Series, count
 from headworks.plant_sim.logs.sheet import SPACES, Row, Sheet, column
 from headworks.plant_sim.logs.times import NumericTimes, Times, WrittenTimes
 from headworks.plant_sim.logs.units import Unit, fold, parse_unit
-from headworks.plant_sim.logs.zones import to_utc, when, zone_in
+from headworks.plant_sim.logs.zones import abbreviated_zone_in, to_utc, when, zone_in
 
 _NO_DATA = (-999.0, -999.9, -999.25, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32768.0, -32767.0)
 _FULL_SCALE = (9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0)
@@ -30,6 +30,7 @@ class Settled:
     date_order: str | None
     zone: tzinfo | None
     time_unit: Unit | None
+    longest_s: float
 
 
 @dataclass
@@ -76,7 +77,7 @@ def scan(
         raise InputError("It has no rows of data.")
     remarks: list[str] = []
     times = {clock: collector.finish(remarks) for clock, collector in clocks.items()}
-    zones = {clock: zone_in(clock.hints) or settled.zone for clock in clocks}
+    zones = {clock: _zone(clock, times[clock], settled, remarks) for clock in clocks}
 
     def series(channel: Channel) -> Series:
         assert channel.clock
@@ -87,8 +88,13 @@ def scan(
 
 def _collector(clock: Clock, header: Header, settled: Settled) -> NumericTimes | WrittenTimes:
     if "number" in dict(clock.parts):
-        return NumericTimes(clock, header, settled.notation, settled.time_unit)
-    return WrittenTimes(clock, header, settled.date_order)
+        return NumericTimes(clock, header, settled.notation, settled.time_unit, settled.longest_s)
+    return WrittenTimes(clock, header, settled.date_order, settled.time_unit, settled.longest_s)
+
+
+def _zone(clock: Clock, times: Times, settled: Settled, remarks: list[str]) -> tzinfo | None:
+    zone = zone_in(clock.hints) or settled.zone
+    return zone or (abbreviated_zone_in(clock.hints, remarks) if times.dated and times.offset_s is None else None)
 
 
 def _form(times: Times, zone: tzinfo | None) -> str:

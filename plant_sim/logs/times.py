@@ -51,8 +51,8 @@ class Times:
 class WrittenTimes:
     """Collects dates and times of day. Each different date is parsed once, at the end."""
 
-    def __init__(self, clock: Clock, header: Header, order: str | None) -> None:
-        self._clock, self._header, self._order = clock, header, order
+    def __init__(self, clock: Clock, header: Header, order: str | None, unit: Unit | None, longest_s: float) -> None:
+        self._clock, self._header, self._order, self._unit, self._longest_s = clock, header, order, unit, longest_s
         self._dates: dict[str, int] = {}
         self._codes: list[NDArray[np.int32]] = []
         self._clocks: list[Array] = []
@@ -76,7 +76,7 @@ class WrittenTimes:
         parts = dict(self._clock.parts)
         if "stamp" in parts and self._header.headings[parts["stamp"]].kind == "clock":
             undated = blank | [bool(re.search("1899|1900", text)) for text in self._dates]
-            return self._without_dates(np.where(undated[codes], seconds, np.nan))
+            return self._without_dates(np.where(undated[codes], seconds, np.nan), remarks)
         if "date" in parts:  # reports give the date on the first row of each day only
             codes = codes[np.maximum.accumulate(np.where(blank[codes], 0, np.arange(len(codes))))]
         readings = np.array([parse_date(text) for text in self._dates])
@@ -86,10 +86,25 @@ class WrittenTimes:
         form = f"dates {_ORDER_WORDS[order]}, {why}" if why else "dates"
         return Times(local_s, None if np.isnan(offsets).all() else offsets, True, form)
 
-    def _without_dates(self, seconds: Array) -> Times:
-        if re.search(r"(?<!h:)\b(mm|min):(ss|sec)", fold(self._clock.hints)):
+    def _without_dates(self, seconds: Array, remarks: list[str]) -> Times:
+        as_hours = _past_midnight(seconds.copy())
+        if self._is_minutes(as_hours, remarks):
             return Times(seconds / 60, None, False, "elapsed minutes and seconds")
-        return Times(_past_midnight(seconds), None, False, "hours and minutes, with no date")
+        return Times(as_hours, None, False, "hours and minutes, with no date")
+
+    def _is_minutes(self, as_hours_s: Array, remarks: list[str]) -> bool:
+        """Whether 12:30 is twelve minutes and a half."""
+        at, hints, known_s = self._clock.columns[0], fold(self._clock.hints), as_hours_s[np.isfinite(as_hours_s)]
+        if not known_s.size or any(cell.count(":") > 1 for cell in column(self._header.sample, at)):
+            return False
+        if not self._unit and (form := re.search(r"\b(h+:mm?|(mm?|min):(ss|sec))", hints)):
+            return bool(form[2])
+        if unit := self._unit or parse_unit(self._header.headings[at].unit or ""):
+            return unit.size <= 60
+        minutes = bool(np.ptp(known_s) > self._longest_s)
+        words, option = ("minutes and seconds", "h") if minutes else ("hours and minutes", "min")
+        remarks.append(f"The times in {self._clock.name} are read as {words} (see --unit time={option}).")
+        return minutes
 
     def _settle(self, readings: NDArray[np.int64], rows: NDArray[np.int64], remarks: list[str]) -> tuple[str, str]:
         """The order of day, month and year, and the reason for it."""
@@ -173,8 +188,8 @@ def _past_midnight(seconds: Array) -> Array:
 class NumericTimes:
     """Collects times that are bare numbers: elapsed time, a fraction of the day, or a count since some epoch."""
 
-    def __init__(self, clock: Clock, header: Header, notation: Notation, unit: Unit | None) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, header: Header, notation: Notation, unit: Unit | None, longest_s: float) -> None:
+        self._clock, self._longest_s = clock, longest_s
         heading = header.headings[dict(clock.parts)["number"]]
         in_cells = parse_number(column(header.sample, clock.columns[0])[0]).unit
         stated = parse_unit(heading.unit or in_cells or heading.name)
@@ -216,6 +231,9 @@ class NumericTimes:
         if known.min() >= 0 and known.max() <= 1 and known[0] > 0.1:
             remarks.append(f"Times such as {known[0]:g} are read as fractions of the day (see --unit time=UNIT).")
             return Times(_past_midnight(np.round(counts * DAY_S, 3)), None, False, "fractions of the day")
+        if np.ptp(known) <= self._longest_s < 60 * np.ptp(known):
+            remarks.append(f"The times in {self._clock.name} are too many for minutes, and are read as seconds.")
+            return Times(np.round(counts, 3), None, False, "elapsed seconds")
         raise InputError(
             f"The times in {self._clock.name}, such as {typical:g}, have no unit. "
             "Give --unit time=s, time=min, time=h or time=d."

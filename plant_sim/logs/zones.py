@@ -37,10 +37,18 @@ def zone_in(header_text: str) -> tzinfo | None:
     for name in re.findall(r"[A-Z]\w+/\w+", header_text):
         if name in available_timezones():
             return ZoneInfo(name)
-    # Only these: a heading that says CET or EST seldom means that the clock stays there all summer.
     match = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[+-]\d\d?(:?\d\d)?)?", header_text, re.IGNORECASE)
     offset_s = zone_offset_s(match[0]) if match else None
     return None if offset_s is None else timezone(timedelta(seconds=offset_s))
+
+
+def abbreviated_zone_in(header_text: str, remarks: list[str]) -> tzinfo | None:
+    """The zone of "Time (CET)". It is only a guess, since few who write that keep their clock there all summer."""
+    for name in re.findall(r"\b[A-Z]{3,4}\b", header_text):
+        if (offset_s := zone_offset_s(name)) is not None:
+            remarks.append(f"All times are read as {name}. If the clock follows daylight saving, give --timezone.")
+            return timezone(timedelta(seconds=offset_s), name)
+    return None
 
 
 def to_utc(local_s: Array, zone: tzinfo, remarks: list[str]) -> Array:

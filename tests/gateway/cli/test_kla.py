@@ -14,6 +14,8 @@ CLOCKS = {
     "Time (s)": lambda s: f"{s:g}",
     "Elapsed [min]": lambda s: f"{s / 60:.4f}",
     "Day fraction since midnight": lambda s: f"{(0.99 + s / 86400) % 1:.8f}",
+    "t": lambda s: f"{s:g}",
+    "Elapsed": lambda s: f"{s // 60:02}:{s % 60:02}",
     "time": lambda s: f"2024-05-06T10:{s // 60:02}:{s % 60:02}",
 }
 
@@ -37,6 +39,11 @@ def test_one_log_gives_kla_and_saturation_whatever_its_clock(tmp_path, clock):
     assert (result["kla_per_h"], result["saturation_mg_l"]) == pytest.approx((9, 8.68), rel=0.005)
     assert [method["kla_per_h"] for method in result["methods"].values()] == pytest.approx([9] * 4, rel=0.02)
     assert result["warnings"] == []
+
+
+def test_a_bare_unit_of_time_is_the_clocks(tmp_path):
+    result = json.loads(kla(logged(tmp_path / "test.csv", 9, clock="t"), "--json", "--unit", "min"))
+    assert result["kla_per_h"] == pytest.approx(9 / 60, rel=0.005)
 
 
 def test_several_air_flows_give_toml_that_loads_and_a_report(tmp_path):

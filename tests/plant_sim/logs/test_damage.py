@@ -1,4 +1,4 @@
-"""The short form of benchmarks/log_damage.py."""
+"""The short form of `benchmarks/damage.py logs`."""
 
 import tracemalloc
 

@@ -115,6 +115,27 @@ def test_a_stated_zone_wins_over_the_option(tmp_path):
     assert stamps(series) == ["2024-03-25 14:00:00", "2024-03-25 15:00:00"]
 
 
+def test_an_abbreviated_zone_in_the_heading_gives_way_to_the_option(tmp_path):
+    text = log(["2024-07-25 14:00"], "Date-Time (CET)")
+    assert stamps(read(tmp_path, text)) == ["2024-07-25 13:00:00"]
+    assert stamps(read(tmp_path, text, timezone="Europe/Oslo")) == ["2024-07-25 12:00:00"]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("yr,mo,dy,hr,mn", "24,3,25,14,5"),
+        ("Y,M,D,H,M", "2024,3,25,14,5"),
+        ("D,M,Y,h,m,s", "25,3,2024,14,5,0"),
+        ("Year,Month,Day,HHMM", "2024,3,25,1405"),
+        ("Year,Day of year,HHMM", "2024,85,1405"),
+    ],
+)
+def test_a_time_in_parts(tmp_path, names, cells):
+    series = read(tmp_path, f"{names},H (m)\n{cells},1.5\n")
+    assert (stamps(series), series.values.tolist()) == (["2024-03-25 14:05:00"], [1.5])
+
+
 def test_unknown_zone(tmp_path):
     with pytest.raises(InputError, match="Europe/Berlin"):
         read(tmp_path, log(["2024-03-25 14:00"]), timezone="Berlin")
@@ -129,6 +150,8 @@ def test_unknown_zone(tmp_path):
         ("Hours", [0, 0.25], [0, 900]),
         ("Elapsed", ["0:00:00", "0:00:30", "25:00:00"], [0, 30, 90000]),
         ("Time (mm:ss)", ["00:00", "01:30"], [0, 90]),
+        ("Time (min)", ["00:00", "01:30"], [0, 90]),
+        ("Time", ["00:00", "01:30"], [0, 5400]),
         ("Time", ["23:59:00", "00:01:00"], [86340, 86460]),
         ("Day fraction since midnight", [0.75, 0.875, 0.125], [64800, 75600, 97200]),
         ("Time", [0.5, 0.625], [43200, 54000]),

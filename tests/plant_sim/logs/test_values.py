@@ -168,3 +168,8 @@ def test_a_column_is_read_as_its_cells_would_be_one_by_one(cells):
     column.add([*cells, "0.5"])
     expected = [round(1000 * number.value) if number.doubt == "," else number.value for number in numbers]
     np.testing.assert_equal(column.finish([]), [*expected, 0.5])
+
+
+def test_a_cell_in_a_foreign_unit_is_no_value(tmp_path):
+    series = read(tmp_path, timed("flow (L/s)", ["10", "55 °C", "36 m3/h", "80 %"]))
+    assert series.values.tolist() == pytest.approx([10, np.nan, 10, np.nan], nan_ok=True)
