@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from headworks.control.errors import InputError
 from headworks.control.qp import Array
 from headworks.control.regulator import DAY_S, Mode, Regulator
+from headworks.plant_sim.parallel import run_all
 from headworks.plant_sim.plant import Plant, closed_loop
 from headworks.plant_sim.study import Progress, Trace, Trial
 
@@ -46,10 +48,11 @@ def record(
 ) -> Columns:
     """Run for ``days``, and keep what ``watch`` gives after each scan, or once in ``every_s``."""
     scan_s = loop.timing.scan_s
-    shortest_days, longest_days = 10 * loop.timing.sample_s / DAY_S, MAX_SCANS * scan_s / DAY_S
+    every = max(1, round(min(every_s, loop.timing.sample_s) / scan_s))
+    shortest_days, longest_days = 2 * every * scan_s / DAY_S, MAX_SCANS * scan_s / DAY_S
     if not shortest_days <= days <= longest_days:
         raise InputError(f"A run of this loop lasts from {shortest_days:.3g} to {longest_days:.4g} days, not {days:g}.")
-    scans, every = round(days * DAY_S / scan_s), max(1, round(min(every_s, loop.timing.sample_s) / scan_s))
+    scans = round(days * DAY_S / scan_s)
     names = ["time_s", *watch()]
     rows = np.empty((-(-scans // every), len(names)))
     for scan, _ in enumerate(closed_loop(loop, plant, scan_s, scans)):
@@ -60,14 +63,25 @@ def record(
     return dict(zip(names, rows.T, strict=True))
 
 
+def coverage(days: float, log_s: float) -> list[str]:
+    """A note if the run is not just the log."""
+    log_days = log_s / DAY_S
+    if days > 1.02 * log_days:
+        return [f"The log ends after {log_days:.3g} days, and then starts again."]
+    if log_days > 1.02 * days:
+        return [f"This is the first {days:.3g} of the log's {log_days:.4g} days (see --days)."]
+    return []
+
+
 def run_each(
     run: Callable[[Trial, Progress], tuple[Columns, Sequence[str]]], trials: Mapping[str, Trial], progress: Progress
 ) -> tuple[dict[str, Columns], list[str]]:
     """The runs by name, and their notes without repeats."""
     runs: dict[str, Columns] = {}
     notes: list[str] = []
-    for name, trial in trials.items():
-        runs[name], more = run(trial, lambda fraction: progress((len(runs) + fraction) / len(trials)))
+    results = run_all([partial(run, trial) for trial in trials.values()], progress)
+    for (name, trial), (columns, more) in zip(trials.items(), results, strict=True):
+        runs[name] = columns
         notes += [note for note in more if note not in notes]
         if trial.out:
             _write_csv(runs[name], trial.out)

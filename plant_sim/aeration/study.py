@@ -13,7 +13,7 @@ from headworks.control.loop import Status
 from headworks.control.regulator import DAY_S
 from headworks.plant_sim.aeration.plant import AerationPlant, Truth
 from headworks.plant_sim.plant import Scenario
-from headworks.plant_sim.recording import Columns, prepare, record, reference, run_each, traces
+from headworks.plant_sim.recording import Columns, coverage, prepare, record, reference, run_each, traces
 from headworks.plant_sim.study import Chart, Progress, Scores, Study, Trial
 
 LOG_DAYS = 7.0
@@ -81,8 +81,9 @@ def run(
             loop.adjust({"setpoint_mg_l": setpoint})
         return row
 
-    columns = record(loop, plant, days if trial.days is None else trial.days, watch, progress)
-    return columns, [note, *plant.remarks]
+    days = trial.days or days
+    notes = [note, *(coverage(days, plant.log.span_s) if plant.log else ()), *plant.remarks]
+    return record(loop, plant, days, watch, progress), notes
 
 
 def scores(columns: Columns, offset_window_s: float | None) -> Scores:

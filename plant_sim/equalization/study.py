@@ -10,7 +10,7 @@ from headworks.control.qp import Array
 from headworks.control.regulator import DAY_S
 from headworks.plant_sim.equalization.plant import EqualizationPlant, Truth
 from headworks.plant_sim.plant import Scenario
-from headworks.plant_sim.recording import Columns, prepare, record, reference, run_each, traces
+from headworks.plant_sim.recording import Columns, coverage, prepare, record, reference, run_each, traces
 from headworks.plant_sim.study import Chart, Progress, Scores, Study, Trial
 
 ROW_S = 600.0
@@ -58,6 +58,7 @@ def run(
             "Check its unit, or set outflow.flow_m3h and the tanks and pumps to those of its plant."
         )
     days = inflow.span_s / DAY_S if trial.days is None else trial.days
+    notes += coverage(days, inflow.span_s) if scenario.log else []
     return record(loop, plant, days, watch, progress, ROW_S), notes
 
 

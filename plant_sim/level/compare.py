@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +10,18 @@ from headworks.control.level.design import CONTROLLERS, Mode
 from headworks.control.level.today import MEAN_S
 from headworks.control.qp import Array
 from headworks.plant_sim.level.foresight import foresight
+from headworks.plant_sim.level.lab_tank import LabTank
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import HEADINGS, Scorer, roughness
 from headworks.plant_sim.logs.series import duration
+from headworks.plant_sim.parallel import run_all
 from headworks.plant_sim.study import Progress, Scores, Study
 
 DAY_S = 86400.0
 DEFAULT_DAYS = 120.0
 """Of a longer log, so that a report comes within minutes."""
+
+_BRIEF, _BRIEF_MEANS = "brief_roughness_lps", 20
 
 LOGGED, INFLOW, FORESIGHT = "logged", "inflow", "foresight"
 METHOD = (
@@ -39,9 +44,8 @@ def compliant(case: Case) -> Case:
 
 def compare(case: Case, progress: Progress) -> Study:
     case = compliant(case)
-    runs: dict[str, Run] = {}
-    for name in CONTROLLERS:
-        runs[name] = run(case.tuned(controller=name), lambda part: progress((len(runs) + part) / len(CONTROLLERS)))
+    results = run_all([partial(run, case.tuned(controller=name)) for name in CONTROLLERS], progress)
+    runs = dict(zip(CONTROLLERS, results, strict=True))
     runs |= {name: result for name, result in ((LOGGED, _logged(case)), (FORESIGHT, foreseen(case))) if result}
     scores: dict[str, Scores] = {name: result.scores for name, result in runs.items()}
     scores[INFLOW] = {"roughness_lps": runs["mpc"].scores["inflow_roughness_lps"]}
@@ -52,10 +56,14 @@ def compare(case: Case, progress: Progress) -> Study:
         for chart in charts(case, {name: runs[name] for name in (*first, *runs)})
     ]
     title = f"Level controllers compared over {span(case)}"
-    summary, remarks = list(_findings(case, scores)), notes(case)
+    headings, remarks = HEADINGS, notes(case)
+    if scores["mpc"]["roughness_lps"] is None:
+        headings, scores, summary = _in_brief(case, runs)
+    else:
+        summary = list(_findings(case, scores))
     if case.inflow.flows(np.array([case.inflow.start_s])).upstream_lps is None:
         remarks.append("There is no upstream meter, so mpc-preview has nothing to see ahead with.")
-    return Study(title, HEADINGS, scores, plots, remarks, summary, (*METHOD, *_ROWS), unscored(case))
+    return Study(title, headings, scores, plots, remarks, summary, (*METHOD, *_ROWS), unscored(case))
 
 
 def unscored(case: Case) -> tuple[float, float] | None:
@@ -78,10 +86,12 @@ def notes(case: Case) -> list[str]:
         f"The band, {tuning.low_m:g} to {tuning.high_m:g} m, holds {rounded(band_m3, 4):g} m³. The pumps give up to "
         f"{design.max_lps:g} L/s, {design.delay_s:g} s after their command."
     ]
+    # The rig's pumps lag instead, and the design's delay stands for that.
+    usual_delay_s = 0.0 if case.plant_class is LabTank else design.delay_s
     errors = {
         f"{truth.area_factor:g} times the area": truth.area_factor != 1,
         f"{truth.pump_gain:g} times the commanded flow": truth.pump_gain != 1,
-        f"a pump delay of {truth.pump_delay_s:g} s": truth.pump_delay_s != design.delay_s,
+        f"a pump delay of {truth.pump_delay_s:g} s": truth.pump_delay_s != usual_delay_s,
         f"a washwater lead of {truth.washwater_lead_s:g} s": truth.washwater_lead_s != design.washwater_lead_s,
     }
     if any(errors.values()):
@@ -144,14 +154,30 @@ def foreseen(case: Case) -> Run | None:
     return Run(scores, middles_s, (level_m[1:] + level_m[:-1]) / 2, best.pump_lps, inflow_lps)
 
 
+def _in_brief(case: Case, runs: Mapping[str, Run]) -> tuple[dict[str, str], dict[str, Scores], list[str]]:
+    """The table and findings of a run of minutes, as on a laboratory tank: its roughness is of shorter means."""
+    ran = runs["mpc"]
+    means = min(_BRIEF_MEANS, len(ran.times_s))
+    mean_s = case.days * DAY_S / means
+
+    def brief(times_s: Array, flow_lps: Array) -> Scores:
+        parts = np.array_split(np.interp(ran.times_s, times_s, flow_lps), means)
+        changes = np.diff([part.mean() for part in parts])
+        return {_BRIEF: float(np.sqrt(np.mean(changes**2))) if changes.size else None}
+
+    scores: dict[str, Scores] = {name: {**one.scores, **brief(one.times_s, one.pump_lps)} for name, one in runs.items()}
+    scores[INFLOW] = {"roughness_lps": None, **brief(ran.times_s, ran.inflow_lps)}
+    headings = {_BRIEF: f"Roughness over {duration(mean_s)}, L/s"}
+    headings |= {key: heading for key, heading in HEADINGS.items() if key != "roughness_lps"}
+    finding = f"The run is too short for 20-minute means, so the roughness is that of means over {duration(mean_s)}."
+    return headings, scores, [finding]
+
+
 def _findings(case: Case, scores: Mapping[str, Scores]) -> Iterator[str]:
     rough, outside = (
         {name: value for name, row in scores.items() if isinstance(value := row.get(key), float)}
         for key in ("roughness_lps", "outside_band_percent")
     )
-    if "mpc" not in rough:
-        yield "The run is too short for a roughness, which takes 40 minutes."
-        return
 
     def beside(name: str) -> str:
         ratio = rough["mpc"] / rough[name]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from headworks.control.pi import Gains
 from headworks.plant_sim.level.compare import DAY_S, METHOD, compliant, notes, rounded, span, unscored
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import HEADINGS
+from headworks.plant_sim.parallel import run_all
 from headworks.plant_sim.study import Chart, Progress, Study, Trace
 
 DEFAULT_DAYS = 21.0
@@ -50,19 +52,18 @@ def tune(case: Case, progress: Progress) -> tuple[Study, dict[str, Any]]:
         raise InputError("Tuning for roughness takes an hour of inflow or more, and is best on two weeks (see --days).")
     case = compliant(case)
     settings = sorted({*_SMOOTHNESS, case.tuning.smoothness})
-    done = 0
-
-    def attempt(knob: float, **changes: Any) -> _Try:
-        nonlocal done
-        result = run(case.tuned(**changes), lambda part: progress((done + part) / (len(settings) + _PI_RUNS)))
-        done += 1
-        return _Try(knob, result)
+    done, total = len(settings), len(settings) + _PI_RUNS
 
     def attempt_pi(closed_loop_s: float) -> _Try:
+        nonlocal done
         gains = _gains(case, closed_loop_s)
-        return attempt(closed_loop_s, controller="pi", pi_gain=gains.gain, pi_integral_s=gains.integral_s)
+        tuned = case.tuned(controller="pi", pi_gain=gains.gain, pi_integral_s=gains.integral_s)
+        result = run(tuned, lambda part: progress((done + part) / total))
+        done += 1
+        return _Try(closed_loop_s, result)
 
-    mpcs = [attempt(smoothness, controller="mpc", smoothness=smoothness) for smoothness in settings]
+    runs = [partial(run, case.tuned(controller="mpc", smoothness=smoothness)) for smoothness in settings]
+    mpcs = list(map(_Try, settings, run_all(runs, lambda part: progress(part * done / total))))
     least_percent = min(one.outside_percent for one in mpcs)
     allowed_percent = ALLOWED_PERCENT + (least_percent if least_percent > ALLOWED_PERCENT else 0)
     pis = _search_pi(case, mpcs[0].run, attempt_pi, allowed_percent)

@@ -91,8 +91,10 @@ def test_compare_scores_the_plants_own_pumping_from_a_raw_export(folder):
     assert "smoother than the plant&#x27;s own pumping" in (folder / "r.html").read_text(encoding="utf-8")
 
 
-def test_compare_on_a_run_too_short_to_score():
-    assert "too short" in headworks("compare plant.toml --days 0.01").stdout
+def test_a_run_of_minutes_has_the_roughness_of_shorter_means(folder):
+    (folder / "ramp.csv").write_text("time,inflow_lps\n2024-01-01T00:00Z,100\n2024-01-01T00:20Z,140\n")
+    scores = json.loads(headworks("compare plant.toml --inflow ramp.csv --json").stdout)
+    assert scores["inflow"] == {"roughness_lps": None, "brief_roughness_lps": pytest.approx(4)}  # ten scans
 
 
 def test_the_tuned_loop_loads_and_gives_the_scores_that_were_printed(folder):
