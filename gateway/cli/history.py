@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC
 from enum import StrEnum
 from pathlib import Path
@@ -14,10 +15,12 @@ import typer
 from headworks.control.errors import InputError
 from headworks.gateway.cli import options
 from headworks.gateway.cli.output import refuse_overwrite, replacing, say
+from headworks.plant_sim.plant import LogSource
 
 if TYPE_CHECKING:
     from headworks.gateway.historian.database import Database
     from headworks.gateway.historian.reader import Reader
+    from headworks.plant_sim.logs import Series
 
 MAX_INTERVALS = 10_000_000
 
@@ -85,20 +88,16 @@ def query(
 
 
 @history.command("import")
+@options.reads_log("file")
 def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A log as CSV, text or xlsx.")],
     tag: Annotated[str, typer.Option("--tag", metavar="TAG", help="Such as Basin.Level. It need not exist yet.")],
-    columns: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
     config: options.ConfigOption = None,
     data_dir: options.DataDir = None,
     database: options.Database = None,
     site: Site = None,
+    *,
+    log: LogSource,
 ) -> None:
     """Store every row of a log under a tag. Rows that are there already are left out."""
     import numpy as np
@@ -109,9 +108,6 @@ def import_(
     from headworks.gateway.historian.text import iso
     from headworks.gateway.historian.writer import Writer
     from headworks.gateway.tags import Type
-    from headworks.plant_sim.logs import Role, read_series
-    from headworks.plant_sim.logs.units import parse_unit
-    from headworks.plant_sim.plant import LogSource
 
     if not re.fullmatch(r"\w[\w./-]{0,199}", tag):
         raise InputError(f"{tag!r} cannot be a tag. Use up to 200 letters, digits and _ . / -, as in Basin.Level.")
@@ -122,8 +118,8 @@ def import_(
             raise InputError(f"{tag} differs from the tag {twin} only in letter case. Write it as {twin}.")
         if known and known.type not in (Type.ANALOG, Type.COUNT, Type.ENUM, Type.FLAG):
             raise InputError(f"{tag} is of type {known.type}, and only numbers can be imported.")
-        source = LogSource(file, tuple(columns or ()), unit, scale, timezone, date_order, decimal, encoding)
-        series = read_series(source, Role("value", known.unit if known and parse_unit(known.unit) else None))
+        series = _read_for(tag, known.unit if known else None, log)
+        series = series if known else _as_configured(series, tag, config)
         if not series.dated:
             raise InputError(f"{file} has no dates, and history needs them.")
         if known and known.type is not Type.ANALOG and (np.nan_to_num(series.values) % 1).any():
@@ -137,12 +133,40 @@ def import_(
 
     stored_unit = known.unit if known else declaration.unit
     where = (tag if known else f"the new tag {tag}") + (f" ({stored_unit})" if stored_unit else "")
-    say(f"Added {done.added} of {len(times_us)} rows to {where}; {done.known} were there already.")
+    say(f"Added {done.added} of {len(times_us)} rows of {series.name} to {where}; {done.known} were there already.")
     say(f"The log runs from {iso(int(times_us[0]))} to {iso(int(times_us[-1]))}.")
     if unreadable := int(np.isnan(series.values).sum()):
         say(f"{unreadable} rows have no readable value, and are stored as bad samples.")
     if done.beside_others:
         say(f"{done.beside_others} rows have a time at which {tag} had another value. Both are kept.", aside=True)
+
+
+def _read_for(tag: str, unit: str | None, log: LogSource) -> "Series":
+    """Of several columns, one is taken unasked only if the tag's name or unit points to it: an import stays."""
+    from headworks.plant_sim.logs import Role, read_series
+    from headworks.plant_sim.logs.choice import VALUE, words_of
+    from headworks.plant_sim.logs.units import parse_unit
+
+    telling = tuple(word for word in words_of(tag.rpartition(".")[2]) if word != "flow")
+    return read_series(log, Role(VALUE.name, unit if parse_unit(unit or "") else None, telling or ("flow",)))
+
+
+def _as_configured(series: "Series", path: str, config: str | None) -> "Series":
+    """In the unit that the gateway will record the tag in, if it is one of its own."""
+    from headworks.gateway.config import load
+    from headworks.plant_sim.logs.units import parse_unit
+
+    loop, _, name = path.partition(".")
+    kind = load(config or "veas").loops.get(loop)
+    if kind is None:
+        return series
+    signals = kind.signals()
+    tags = [one.tag for one in signals.inputs] + [one.tag for one in signals.outputs]
+    unit = next((tag.unit for tag in tags + [point.tag for point in kind.build().points] if tag.name == name), "")
+    logged, wanted = parse_unit(series.unit or ""), parse_unit(unit)
+    if logged and wanted and logged.dimension == wanted.dimension:
+        return replace(series, values=series.values * (logged.size / wanted.size), unit=unit)
+    return series if series.unit else replace(series, unit=unit)
 
 
 @history.command()

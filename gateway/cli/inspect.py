@@ -9,6 +9,7 @@ import typer
 
 from headworks.gateway.cli import options
 from headworks.gateway.cli.output import refuse_overwrite, replacing, say
+from headworks.plant_sim.plant import LogSource
 
 if TYPE_CHECKING:
     from headworks.plant_sim.logs import Series
@@ -20,38 +21,32 @@ _MOST_LISTED = 60
 
 
 @commands.command()
+@options.reads_log("file")
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A log as CSV, text or xlsx.")],
-    columns: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
     out: Annotated[Path | None, typer.Option(metavar="CLEAN.csv", help="Write time,value; flows in L/s.")] = None,
+    *,
+    log: LogSource,
 ) -> None:
     """Show how a log is read: its layout, times, columns, gaps and unreadable cells."""
     from headworks.plant_sim.logs.choice import VALUE, Undecided
     from headworks.plant_sim.logs.read import Log, naming
-    from headworks.plant_sim.plant import LogSource
 
     refuse_overwrite([out], [file])
-    source = LogSource(file, tuple(columns or ()), unit, scale, timezone, date_order, decimal, encoding)
     with naming(file):
-        log = Log(source, [VALUE.name])
+        opened = Log(log, [VALUE.name])
         try:
-            series = log.read([VALUE])[VALUE.name]
+            series = opened.read([VALUE])[VALUE.name]
         except Undecided:
             if out:
                 raise
-            _show_layout(log)
+            _show_layout(opened)
             say("\nPick one with --column NAME to see its times and values.")
             return
     if out:
         with replacing(out) as draft:
             _write(series, draft)
-    _show_layout(log)
+    _show_layout(opened)
     _show_series(series)
 
 

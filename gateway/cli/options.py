@@ -1,11 +1,13 @@
 """Options that several commands share. Nothing here may import slowly: `--help` loads it."""
 
+import inspect
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -44,6 +46,15 @@ Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of times 
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="Settles dates such as 01/02/03.")]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="Settles numbers such as 1,234.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, such as cp1252.")]
+_READING: dict[str, tuple[object, float | None]] = {  # in the order of `log_source`, with their defaults
+    "columns": (Columns, None),
+    "unit": (Unit, None),
+    "scale": (Scale, 1.0),
+    "timezone": (Timezone, None),
+    "date_order": (DateOrder, None),
+    "decimal": (Decimal, None),
+    "encoding": (Encoding, None),
+}
 
 
 def log_source(
@@ -57,6 +68,28 @@ def log_source(
         if given:
             raise InputError(f"{name} tells how to read a log, so it needs --inflow FILE.")
     return None
+
+
+def reads_log(path: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options that tell how to read the log in its parameter ``path``. It gets them as ``log``."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def with_log(**given: Any) -> None:
+            reading = [given.pop(name) for name in _READING]
+            command(**given, log=log_source(given[path], *reading))
+
+        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "log"]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=option)
+            for name, (option, default) in _READING.items()
+        ]
+        # Typer makes the options from these two.
+        with_log.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        with_log.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        return with_log
+
+    return decorate
 
 
 @contextmanager

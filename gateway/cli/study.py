@@ -23,7 +23,7 @@ from headworks.gateway.cli.output import (
     show_study,
     table,
 )
-from headworks.plant_sim.plant import Scenario
+from headworks.plant_sim.plant import LogSource, Scenario
 from headworks.plant_sim.study import Study, Trial
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ Loop = Annotated[str | None, Option(metavar="NAME", help="Which loop, if the con
 
 
 @commands.command()
+@options.reads_log("inflow")
 def simulate(
     config: options.ConfigArgument = "veas",
     inflow: options.Inflow = None,
@@ -48,19 +49,13 @@ def simulate(
     overrides: Set = None,
     loop: Loop = None,
     seed: options.Seed = 0,
-    out: Annotated[Path | None, Option(metavar="RUN.csv", help="Write one row per scan.")] = None,
+    out: Annotated[Path | None, Option(metavar="RUN.csv", help="Write the true values over time.")] = None,
     report: options.Report = None,
     as_json: options.Json = False,
-    columns: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    log: LogSource | None,
 ) -> None:
     """Run one controller on the simulated plant, and score it."""
-    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
     trial = Trial(days, mode, controller, start_level)
     _, kind = _loop(config, overrides, loop, inflow, [out, report])
     with replacing(out) if out else nullcontext() as draft, options.progress_bar("Simulating") as progress:
@@ -69,6 +64,7 @@ def simulate(
 
 
 @commands.command()
+@options.reads_log("inflow")
 def compare(
     config: options.ConfigArgument = "veas",
     inflow: options.Inflow = None,
@@ -78,16 +74,10 @@ def compare(
     seed: options.Seed = 0,
     report: options.Report = None,
     as_json: options.Json = False,
-    columns: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    log: LogSource | None,
 ) -> None:
     """Run every controller on the same inflow, and score them side by side."""
-    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
     trial = Trial(days)
     _, kind = _loop(config, overrides, loop, inflow, [report])
     with options.progress_bar("Comparing") as progress:
@@ -96,6 +86,7 @@ def compare(
 
 
 @commands.command()
+@options.reads_log("inflow")
 def tune(
     config: options.ConfigArgument = "veas",
     inflow: options.Inflow = None,
@@ -104,16 +95,10 @@ def tune(
     loop: Loop = None,
     seed: options.Seed = 0,
     report: options.Report = None,
-    columns: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    log: LogSource | None,
 ) -> None:
     """Try a range of tunings, and print the loop with the best of them as TOML."""
-    log = options.log_source(inflow, columns, unit, scale, timezone, date_order, decimal, encoding)
     trial = Trial(days)
     name, kind = _loop(config, overrides, loop, inflow, [report])
     with options.progress_bar("Tuning") as progress:

@@ -43,7 +43,9 @@ def column(output, place=2):
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
 def test_an_import_stores_every_row_and_repeating_it_adds_nothing(run, database, request):
     option = f"--database {request.getfixturevalue('postgres').new_database()}" if database == "postgresql" else ""
-    assert "Added 5 of 5 rows to the new tag Plant.Inflow (L/s)" in run(f"import log.csv --tag Plant.Inflow {option}")
+    assert "Added 5 of 5 rows of flow (m3/h) to the new tag Plant.Inflow (L/s)" in run(
+        f"import log.csv --tag Plant.Inflow {option}"
+    )
     assert "Added 0 of 5 rows" in run(f"import log.csv --tag Plant.Inflow {option}")
     rows = json.loads(run(f"query Plant.Inflow --format json {option}"))
     assert [row["value"] for row in rows] == pytest.approx([10, 20, 20, None, 30])
@@ -88,6 +90,16 @@ async def test_a_log_imported_before_the_first_start_is_not_joined_either(run, t
     async with recording(tmp_path) as tank:
         tank.feed("Level", 3.0)
     assert column(run("query Tank.Level"), 3)[-4:] == ["good", "gap", "good", "gap"]
+
+
+def test_the_tag_picks_its_column_and_unit_before_the_first_start(run, tmp_path):
+    (tmp_path / "plant.csv").write_text("time,inflow_lps,level_cm,pump_lps\n2019-01-01T00:00Z,900,150,800\n")
+    for tag, value in (("Basin.Level", "1.5"), ("Basin.PumpFlow", "800.0"), ("Old.Inflow", "900.0")):
+        run(f"import plant.csv --tag {tag}")
+        assert column(run(f"query {tag}")) == [value]
+    for tag in ("Basin.UpstreamFlow", "Old.LT101"):
+        with pytest.raises(InputError, match="Which column"):
+            run(f"import plant.csv --tag {tag}")
 
 
 def test_exported_text_is_no_formula(run, tmp_path):
