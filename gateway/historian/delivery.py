@@ -9,11 +9,16 @@ import sqlalchemy as sa
 
 from headworks.gateway.events import Event
 from headworks.gateway.historian.batch import Batch, Declaration
+from headworks.gateway.historian.database import Unavailable
 from headworks.gateway.historian.rows import NO_ROWS, StoredTag, TagRows
 from headworks.gateway.historian.schema import EVENT_COLUMNS, deliveries, events, imports, sites, tags
-from headworks.gateway.historian.series import LATEST_US, Status
+from headworks.gateway.historian.series import LATEST_US, SECOND_US, Status
 from headworks.gateway.historian.writer import Entry, Writer, storable
-from headworks.gateway.tags import Type
+from headworks.gateway.tags import Type, now_us
+
+RIVAL = "Another gateway records to this database under the same site name. Give each its own gateway.site"
+_LIVING_US = 3 * SECOND_US
+"""A site's last sign of life is younger than this while its gateway runs."""
 
 
 class Delivery:
@@ -32,6 +37,7 @@ class Delivery:
         with writer.transaction() as connection:
             this_site = sites.c.id == writer.site_id
             alive_us: int | None = connection.scalar(sa.select(sites.c.alive_us).where(this_site))
+            self._yield_to_a_rival(alive_us)
             overtaken = dict(self._overtaken)
             entries: dict[str, list[Entry]] = defaultdict(list)
             arrived = _claim(connection, batches)
@@ -60,6 +66,14 @@ class Delivery:
                 connection.execute(events.insert(), rows)
             connection.execute(sites.update().where(this_site), {"alive_us": alive_us})
         self._overtaken, self._left_us = overtaken, alive_us
+
+    def _yield_to_a_rival(self, alive_us: int | None) -> None:
+        """A newcomer keeps its samples in the spool, from where they follow it to the site name that it is given."""
+        writer = self._writer
+        if writer.database.file or self._left_us is not None or alive_us is None:
+            return
+        if abs(now_us() - alive_us) < _LIVING_US and any(tag.recording for tag in writer.tags.values()):
+            raise Unavailable(RIVAL)
 
     def _look_for_a_rival(self, alive_us: int | None) -> None:
         if self._left_us not in (None, alive_us):

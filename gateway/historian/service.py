@@ -15,7 +15,7 @@ from typing import TypeVar
 from headworks.gateway.alarms.model import Alarm, Priority
 from headworks.gateway.events import Event, Journal
 from headworks.gateway.historian.database import Database, Unavailable
-from headworks.gateway.historian.delivery import Delivery
+from headworks.gateway.historian.delivery import RIVAL, Delivery
 from headworks.gateway.historian.forwarder import Forwarder
 from headworks.gateway.historian.reader import Reader
 from headworks.gateway.historian.recorder import Recorder
@@ -34,14 +34,13 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 FLUSH_EVERY_S = 0.25
-HEARTBEAT_S = 5.0
+HEARTBEAT_S = 1.0
 PATIENCE_S = 5.0
 """How long a start, a stop or a `sync` waits for a disk or a database."""
 QUERY_TIMEOUT_S = 60.0
 LOSS_SHOWN_S = 60.0
 _LATE_S = 2  # less is the usual way through the spool, and not worth showing
 
-_RIVAL = "Another gateway records to this database under the same site name. Give each its own gateway.site"
 
 _diagnostic = partial(Tag, section=Section.DIAGNOSTICS)
 TAGS = (
@@ -220,9 +219,9 @@ class Historian:
         if not recorder.recording:
             troubles.insert(0, "No room: new samples are lost")
         if forwarder.rivalled:
-            troubles.append(_RIVAL)
-        if forwarder.rivalled and _RIVAL not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
-            log.error(_RIVAL)
+            troubles.append(RIVAL)
+        if forwarder.rivalled and RIVAL not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
+            log.error(RIVAL)
         values: dict[str, Value] = {
             "HistoryStatus": "; ".join(troubles) or ("Waiting for the database" if late else "Recording"),
             "HistoryBacklog": recorder.items + self._spool.items if late else 0,

@@ -3,6 +3,7 @@ import pytest
 
 from headworks.gateway.events import Event
 from headworks.gateway.historian.batch import Batch, Declaration
+from headworks.gateway.historian.database import Unavailable
 from headworks.gateway.historian.delivery import Delivery
 from headworks.gateway.historian.series import Aggregate, Intervals, Status
 from headworks.gateway.historian.writer import Writer
@@ -81,3 +82,16 @@ def test_two_gateways_under_one_site_name_are_noticed(store, delivery):
     delivery.deliver([batch("a", 3, 2, Level=1.0)])
     assert delivery.rival_seen_at > 0
     assert store.values("Level") == [1.0, 1.0, "gap", 7.0, 1.0]
+
+
+def test_a_newcomer_to_a_living_site_on_postgresql_waits(store, delivery, monkeypatch):
+    monkeypatch.setattr("headworks.gateway.historian.delivery.now_us", lambda: at(1))
+    delivery.deliver([batch("a", 1, 0, [LEVEL], Level=1.0)])
+    newcomer, waiting = Delivery(Writer(store.database, store.site), []), [batch("b", 1, 1, [LEVEL], Level=7.0)]
+    if not store.database.file:
+        with pytest.raises(Unavailable, match="same site name"):
+            newcomer.deliver(waiting)
+        assert store.values("Level") == [1.0]
+        monkeypatch.setattr("headworks.gateway.historian.delivery.now_us", lambda: at(4))  # the first was killed
+    newcomer.deliver(waiting)
+    assert store.values("Level") == [1.0, "gap", 7.0]
