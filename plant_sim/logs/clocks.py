@@ -211,9 +211,9 @@ def _named_parts(header: Header) -> dict[str, int]:
         word = re.sub(r"[\[(].*| ", "", heading.words)
         if word in ("mm", "m"):
             word = "minute" if "hour" in parts else "month"
-        # Elsewhere, H is a water level.
         if word in _LETTERS and not heading.unit and _LETTERS[word][0] in parts and index - 1 in parts.values():
-            word = _LETTERS[word][1]
+            whole = all(cell.isdecimal() and len(cell) < 3 for cell in column(header.sample, index))
+            word = _LETTERS[word][1] if whole else word  # H may also be a water level
         part = next((part for part, words in _PARTS.items() if word in words.split()), None)
         # "Time" is the hour in Norwegian and Danish, and a "Min" that stands apart is a minimum.
         part = "hour" if word == "time" and heading.kind == "number" and "day" in parts else part

@@ -191,7 +191,7 @@ def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int |
 
 
 def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
-    """Names that repeat, or say only "Value", are told apart by the row over them."""
+    """Names that repeat, or say only "Value" or a unit, are told apart by the row over them."""
     names = [" ".join(name.translate(_WIDE_BRACKETS).split())[:200] for name in names] + [""] * (
         len(kinds) - len(names)
     )
@@ -201,7 +201,7 @@ def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
     counts, full, group = Counter(names), [], ""
     for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         group = over[index][:200] if index < len(over) and over[index] else group
-        vague = counts[name] > 1 or not name or (len(over) > 1 and bool(VALUE_WORD.fullmatch(fold(name))))
+        vague = counts[name] > 1 or not name or bool(VALUE_WORD.fullmatch(fold(name)) or parse_unit(name))
         tells_apart = len(over) > 1 and vague and kind == "number" and not is_number(group)
         full.append(f"{group} {name}".strip() if tells_apart else name)
     return full

@@ -16,7 +16,7 @@ from headworks.plant_sim.logs.series import Series, count
 from headworks.plant_sim.logs.sheet import SPACES, Row, Sheet, column
 from headworks.plant_sim.logs.times import NumericTimes, Times, WrittenTimes
 from headworks.plant_sim.logs.units import Unit, fold, parse_unit
-from headworks.plant_sim.logs.zones import abbreviated_zone_in, to_utc, when, zone_in
+from headworks.plant_sim.logs.zones import likely_zone, to_utc, when, zone_in
 
 _NO_DATA = (-999.0, -999.9, -999.25, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32768.0, -32767.0)
 _FULL_SCALE = (9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0)
@@ -77,7 +77,7 @@ def scan(
         raise InputError("It has no rows of data.")
     remarks: list[str] = []
     times = {clock: collector.finish(remarks) for clock, collector in clocks.items()}
-    zones = {clock: _zone(clock, times[clock], settled, remarks) for clock in clocks}
+    zones = {clock: _zone(clock, times[clock], header, settled.zone, remarks) for clock in clocks}
 
     def series(channel: Channel) -> Series:
         assert channel.clock
@@ -92,9 +92,13 @@ def _collector(clock: Clock, header: Header, settled: Settled) -> NumericTimes |
     return WrittenTimes(clock, header, settled.date_order, settled.time_unit, settled.longest_s)
 
 
-def _zone(clock: Clock, times: Times, settled: Settled, remarks: list[str]) -> tzinfo | None:
-    zone = zone_in(clock.hints) or settled.zone
-    return zone or (abbreviated_zone_in(clock.hints, remarks) if times.dated and times.offset_s is None else None)
+def _zone(clock: Clock, times: Times, header: Header, asked: tzinfo | None, remarks: list[str]) -> tzinfo | None:
+    zone = zone_in(clock.hints) or asked
+    if zone is None and times.dated and times.offset_s is None:
+        zone = likely_zone(clock.hints, "\n".join(map(" ".join, header.preamble)))
+        if zone and zone.utcoffset(None):  # a fixed offset
+            remarks.append(f"All times are read as {zone}. If the clock follows daylight saving, give --timezone.")
+    return zone
 
 
 def _form(times: Times, zone: tzinfo | None) -> str:

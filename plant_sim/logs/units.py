@@ -42,7 +42,7 @@ _SIZES = {
     "flow": _spellings({
         "lps": 1, "lpm": 1 / 60, "lph": 1 / 3600, "cms cumec cumecs": 1000, "cmh": 1 / 3.6, "cmd": 1 / 86.4,
         "mld": 1e6 / 86400, "gpm usgpm": _GALLON / 60, "gph": _GALLON / 3600, "gpd": _GALLON / 86400,
-        "mgd usmgd mg/d mg/day": 1e6 * _GALLON / 86400, "igpm": _IMPERIAL_GALLON / 60,
+        "mgd m.g.d usmgd mg/d mg/day": 1e6 * _GALLON / 86400, "igpm": _IMPERIAL_GALLON / 60,
         "imgd migd": 1e6 * _IMPERIAL_GALLON / 86400, "cfs": _CUBIC_FOOT, "cfm": _CUBIC_FOOT / 60,
     }),
     "length": _spellings({
@@ -58,6 +58,8 @@ _RATE = re.compile(rf"(ml|{'|'.join(_LITRES)})(?:/|p|\.|·|\*)?(\d{{0,4}})-?({'|
 _MULTIPLE = re.compile(r"(?:[x×*] ?)?(10{1,6}|10\^?[36])[ x×*]+(.+)")
 _BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _BOUNDARY = re.compile(r"\s+/\s+(?=\S+/)|[\s_,;:.]+")
+_JOINT = re.compile(r"[-=/]|(?<=[a-z])(?=[A-Z])")
+_SURE_FLOW = re.compile(r"[3³/]|^(mgd|mld|gpm|lps|cfs)$", re.IGNORECASE)
 _LEVEL = re.compile(r"level|depth|height|stage|head", re.IGNORECASE)
 
 
@@ -113,6 +115,10 @@ def split_unit(name: str) -> tuple[str, str | None]:
             unit = parse_unit(bare[start:end]) if end > start and not bare[start].isdigit() else None
             if unit and _stands_as_unit(unit, bare, start, end):
                 return (bare[:start].removesuffix(" in ").rstrip(" _,;:./") + bare[end:]).strip(), unit.text
+    for joint in _JOINT.finditer(bare):
+        rest = bare[joint.end() :]
+        if dimension_of(rest) == "flow" and _SURE_FLOW.search(rest):
+            return bare[: joint.start()], rest
     if brackets and (brackets[-1][0][0] == "[" or re.search(r"[/%°]|^(m?A|V|Hz|\w?Pa|m?bar|psi)$", brackets[-1][1])):
         return bare, brackets[-1][1].strip()
     other = re.fullmatch(r"(.*?)[ _]*(% ?\w*|°[CF]|(?<=[ _])(?:m/s|ft/s|fps|m2|m²|pct|percent))", bare)
@@ -122,7 +128,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
 def _stands_as_unit(unit: Unit, name: str, start: int, end: int) -> bool:
     """Outside brackets, a short word may be anything: "Flow in", "Pump L", "Tank M 2"."""
     if unit.dimension in ("flow", "concentration"):
-        return True
+        return unit.text.lower() != "cmd"  # more often a command than m³/d
     if start == 0 or end < len(name):
         return False
     return unit.text.lower() != "in" or bool(_LEVEL.search(name))

@@ -42,13 +42,14 @@ def zone_in(header_text: str) -> tzinfo | None:
     return None if offset_s is None else timezone(timedelta(seconds=offset_s))
 
 
-def abbreviated_zone_in(header_text: str, remarks: list[str]) -> tzinfo | None:
-    """The zone of "Time (CET)". It is only a guess, since few who write that keep their clock there all summer."""
+def likely_zone(header_text: str, preamble: str) -> tzinfo | None:
+    """The zone of "Time (CET)" or of a line "Time zone: UTC+01:00". Such a clock may yet follow daylight saving."""
+    line = re.search(r"(?:time ?zone|zeitzone|tids[sz]one?|utc offset)\W(.{1,60})", preamble, re.IGNORECASE)
+    stated = line[1] if line else ""
     for name in re.findall(r"\b[A-Z]{3,4}\b", header_text):
         if (offset_s := zone_offset_s(name)) is not None:
-            remarks.append(f"All times are read as {name}. If the clock follows daylight saving, give --timezone.")
             return timezone(timedelta(seconds=offset_s), name)
-    return None
+    return zone_in(stated) or (likely_zone(stated, "") if stated else None)
 
 
 def to_utc(local_s: Array, zone: tzinfo, remarks: list[str]) -> Array:

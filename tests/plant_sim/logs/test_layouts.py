@@ -26,6 +26,11 @@ def test_one_tag_of_several(tmp_path, name):
     assert (stamps(series), series.values.tolist()) == (TIMES, [10, 12.5, 15])
 
 
+def test_tags_over_their_times_and_units(tmp_path):
+    text = "FT101,,LT101,\nTime,m3/h,Time,m\n2024-03-25 10:00,36,2024-03-25 10:01,2\n"
+    assert read(tmp_path, text, "FT101").values.tolist() == pytest.approx([10])
+
+
 def test_no_header(tmp_path):
     assert stamps(read(tmp_path, export("", "2024-03-25 14:{m},{v}"))) == TIMES
     assert stamps(read(tmp_path, export("", "2024 3 25 14 {m} {v}"))) == TIMES

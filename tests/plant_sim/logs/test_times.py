@@ -115,8 +115,9 @@ def test_a_stated_zone_wins_over_the_option(tmp_path):
     assert stamps(series) == ["2024-03-25 14:00:00", "2024-03-25 15:00:00"]
 
 
-def test_an_abbreviated_zone_in_the_heading_gives_way_to_the_option(tmp_path):
-    text = log(["2024-07-25 14:00"], "Date-Time (CET)")
+@pytest.mark.parametrize("heading", ["Date-Time (CET)", "Time zone:\t(UTC+01:00) Oslo\nTime", "Zeitzone: MEZ\nZeit"])
+def test_a_loosely_stated_zone_gives_way_to_the_option(tmp_path, heading):
+    text = log(["2024-07-25 14:00"], heading)
     assert stamps(read(tmp_path, text)) == ["2024-07-25 13:00:00"]
     assert stamps(read(tmp_path, text, timezone="Europe/Oslo")) == ["2024-07-25 12:00:00"]
 
@@ -134,6 +135,11 @@ def test_an_abbreviated_zone_in_the_heading_gives_way_to_the_option(tmp_path):
 def test_a_time_in_parts(tmp_path, names, cells):
     series = read(tmp_path, f"{names},H (m)\n{cells},1.5\n")
     assert (stamps(series), series.values.tolist()) == (["2024-03-25 14:05:00"], [1.5])
+
+
+def test_a_level_called_h_is_no_hour(tmp_path):
+    series = read(tmp_path, "Y,M,D,H\n2024,3,25,1.25\n")
+    assert (stamps(series), series.values.tolist()) == (["2024-03-25 00:00:00"], [1.25])
 
 
 def test_unknown_zone(tmp_path):

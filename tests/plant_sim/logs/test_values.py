@@ -173,3 +173,10 @@ def test_a_column_is_read_as_its_cells_would_be_one_by_one(cells):
 def test_a_cell_in_a_foreign_unit_is_no_value(tmp_path):
     series = read(tmp_path, timed("flow (L/s)", ["10", "55 °C", "36 m3/h", "80 %"]))
     assert series.values.tolist() == pytest.approx([10, np.nan, 10, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("InflowM3h", 10), ("flow-m3/h", 10), ("Inlet/Q/m3h", 10), ("Pump_Cmd", 36), ("PumpCmd", 36)]
+)
+def test_a_unit_joined_to_the_name(tmp_path, name, value):
+    assert read(tmp_path, timed(name, ["36"])).values.tolist() == pytest.approx([value])
