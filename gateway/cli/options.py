@@ -46,7 +46,7 @@ Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of times 
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="Settles dates such as 01/02/03.")]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="Settles numbers such as 1,234.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, such as cp1252.")]
-_READING: dict[str, tuple[object, float | None]] = {  # in the order of `log_source`, with their defaults
+_READING: dict[str, tuple[object, float | None]] = {  # in the order of `_log_source`, with their defaults
     "columns": (Columns, None),
     "unit": (Unit, None),
     "scale": (Scale, 1.0),
@@ -57,7 +57,7 @@ _READING: dict[str, tuple[object, float | None]] = {  # in the order of `log_sou
 }
 
 
-def log_source(
+def _log_source(
     path: Path | None, columns: list[str] | None, unit: str | None, scale: float, *rest: str | None
 ) -> LogSource | None:
     """The log of ``--inflow``, if any. ``rest`` is the time zone, date order, decimal mark and encoding."""
@@ -77,7 +77,7 @@ def reads_log(path: str) -> Callable[[Callable[..., None]], Callable[..., None]]
         @wraps(command)
         def with_log(**given: Any) -> None:
             reading = [given.pop(name) for name in _READING]
-            command(**given, log=log_source(given[path], *reading))
+            command(**given, log=_log_source(given[path], *reading))
 
         own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "log"]
         added = [

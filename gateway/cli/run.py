@@ -6,6 +6,7 @@ from typer import Option, Typer
 
 from headworks.control.errors import InputError
 from headworks.gateway.cli import options
+from headworks.plant_sim.plant import LogSource, Scenario
 
 commands = Typer()
 
@@ -14,25 +15,21 @@ MAX_SPEED = 1e6
 
 
 @commands.command()
+@options.reads_log("inflow")
 def run(
     config: options.ConfigArgument = "veas",
     speed: Annotated[
         float | None, Option(metavar="X", help="How fast simulated plants run. Default: 60 for a preset, else 1.")
     ] = None,
     inflow: options.Inflow = None,
-    column: options.Columns = None,
-    unit: options.Unit = None,
-    scale: options.Scale = 1.0,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
     loop: Annotated[str | None, Option(metavar="NAME", help="The loop that --inflow feeds.")] = None,
     data_dir: options.DataDir = None,
     database: options.Database = None,
     host: Annotated[str | None, Option(metavar="ADDRESS", help="Where to listen. Default: 127.0.0.1.")] = None,
     opcua_port: Annotated[int | None, Option(metavar="N", min=0, max=65535, help="Default: 4840.")] = None,
     http_port: Annotated[int | None, Option(metavar="N", min=0, max=65535, help="Default: 8080.")] = None,
+    *,
+    log: LogSource | None,
 ) -> None:
     """Run the gateway until Ctrl-C."""
     from headworks.gateway.process import prepare_process
@@ -41,7 +38,6 @@ def run(
 
     from headworks.gateway.config import is_preset, load
     from headworks.gateway.process import serve
-    from headworks.plant_sim.plant import Scenario
 
     settings = load(config).overridden(
         data_dir=data_dir, database=database, host=host, opcua_port=opcua_port, http_port=http_port
@@ -55,12 +51,12 @@ def run(
         raise InputError("--speed is for simulated plants, and no loop here is simulated.")
 
     scenarios = {}
-    if source := options.log_source(inflow, column, unit, scale, timezone, date_order, decimal, encoding):
+    if log:
         fed = [name for name in simulated if loop in (None, name)]
         if len(fed) != 1:
             choice = f"Name one of {', '.join(simulated)} with --loop." if simulated else "There is none here."
             raise InputError(f"--inflow feeds one simulated loop. {choice}")
-        scenarios[fed[0]] = Scenario(source)
+        scenarios[fed[0]] = Scenario(log)
     elif loop:
         raise InputError("--loop names the loop that a log feeds, so it needs --inflow FILE.")
     serve(settings, speed, scenarios)

@@ -107,7 +107,7 @@ def tune(
     show_notes(study)
     if not kind.simulated:
         say(f"# Keep your own [loops.{name}.io] with this: without it, the loop runs on the simulator.")
-    given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"}, by_alias=True)
+    given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"})
     for line in _toml(f"loops.{_key(name)}", {"kind": kind.kind} | given, recommended):
         say(line)
     # As comments, so that all of the output is a configuration; with m3 for m³, so that it is one in any code page.

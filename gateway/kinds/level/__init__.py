@@ -39,7 +39,7 @@ class LevelKind(Kind, Tables):
         return self
 
     def signals(self) -> Signals:
-        return wiring.signals(self._design, self._tuning, noisy=not self.simulated or self.plant_table.noise_m != 0)
+        return wiring.signals(self._design, self._tuning, noisy=not self.simulated or self.simulator.noise_m != 0)
 
     def build(self) -> Parts:
         loop = LevelLoop(self._design, self._tuning)

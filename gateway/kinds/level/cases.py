@@ -29,7 +29,7 @@ def primed_forecast(keys: Tables, design: Design) -> dict[str, Any] | None:
 
 
 def case_of(keys: Tables, design: Design, tuning: Tuning, scenario: Scenario, trial: Trial) -> Case:
-    plant = keys.plant_table
+    plant = keys.simulator
     if trial.mode is not None:
         tuning = replace(tuning, mode=int(mode_named(trial.mode)))
     if trial.controller is not None:

@@ -122,7 +122,7 @@ class AlarmsTable(Settings):
     high_high_m: Level | None = None
 
 
-class PlantTable(Settings):
+class SimulatorTable(Settings):
     """The simulated plant, and how it differs from the controller's model."""
 
     model: Literal["basin", "lab-tank"] = "basin"
@@ -159,4 +159,4 @@ class Tables(Settings):
     pi: PiTable = Field(default_factory=PiTable)
     pi_scheduled: ScheduledPiTable = Field(default_factory=ScheduledPiTable)
     alarms: AlarmsTable = Field(default_factory=AlarmsTable)
-    plant_table: PlantTable = Field(default_factory=PlantTable, alias="plant")  # `plant` is a method of every kind
+    simulator: SimulatorTable = Field(default_factory=SimulatorTable)

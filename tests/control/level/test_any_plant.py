@@ -42,7 +42,7 @@ def test_commands_stay_within_the_pumps_and_every_solve_succeeds(
             "basin": {"area_m2": buffer_s * max_lps / 1000, "height_m": 6.0},
             "pump": {"max_lps": max_lps, "delay_s": delay_scans * scan_s},
             "compliant": {"low_m": 1.0, "high_m": 2.0},
-            "plant": {"inflow_steps": [[100 * scan_s * i, load * max_lps] for i, load in enumerate(loads)]},
+            "simulator": {"inflow_steps": [[100 * scan_s * i, load * max_lps] for i, load in enumerate(loads)]},
         }
     )
     bench = Bench(kind.case(Scenario(), Trial()))

@@ -103,7 +103,9 @@ def test_stiff_comes_for_two_hours_every_second_day_on_the_local_clock():
     assert np.count_nonzero(stiff) == 120 * len(starts)
 
 
-@pytest.mark.parametrize("keys", [('mode="manual"',), ("plant.mean_lps=12000",)], ids=["in Manual", "above the band"])
+@pytest.mark.parametrize(
+    "keys", [('mode="manual"',), ("simulator.mean_lps=12000",)], ids=["in Manual", "above the band"]
+)
 def test_the_schedule_leaves_manual_and_a_full_basin_alone(keys):
     assert Mode.STIFF not in Bench(case_of(*COARSE, "stiff.every_days=1", *keys)).run(12).mode
 

@@ -10,7 +10,7 @@ from support.level import COARSE, Bench, Drawn, case_of
 
 INTAKE_M = -2.0
 WRONG_MODELS = [
-    (f"plant.area_factor={area}", f"plant.pump_gain={gain}", "plant.pump_delay_s=240")
+    (f"simulator.area_factor={area}", f"simulator.pump_gain={gain}", "simulator.pump_delay_s=240")
     for area in (0.5, 2)
     for gain in (0.85, 1.15)
 ]

@@ -26,7 +26,7 @@ def test_the_gain_schedule_is_table_4_1_of_the_thesis():
 @pytest.mark.parametrize("lead_s", [300, 360, 420])
 def test_feedforward_cuts_the_error_from_washwater_to_under_three_tenths(lead_s):
     def errors_m(feedforward):
-        keys = f"stiff.feedforward={feedforward}", f"plant.washwater_lead_s={lead_s}"
+        keys = f"stiff.feedforward={feedforward}", f"simulator.washwater_lead_s={lead_s}"
         return Bench(case_of(*keys, mode="stiff", inflow=STEADY)).run(5).level - 1.6
 
     with_it, without = errors_m("true"), errors_m("false")

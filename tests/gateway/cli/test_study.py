@@ -66,7 +66,7 @@ def test_remarks_go_to_stderr_and_results_to_stdout():
 
 
 def test_compare_has_every_controller_and_scores_them_as_simulate_does():
-    options = "plant.toml --inflow log.csv --days 1 --seed 3 --set plant.area_factor=0.7"
+    options = "plant.toml --inflow log.csv --days 1 --seed 3 --set simulator.area_factor=0.7"
     found = scores(f"compare {options}")
     assert list(found) == ["mpc", "mpc-short", "mpc-preview", "pi", "pi-scheduled", "foresight", "inflow"]
     assert found["pi"] == scores(f"simulate {options} --controller pi")

@@ -47,7 +47,7 @@ class Bench:
 
 @pytest.fixture(scope="module")
 def kind():
-    return load("lab-tank", ["plant.inflow_steps=[[0, 0.06]]"]).loops["Tank"]
+    return load("lab-tank", ["simulator.inflow_steps=[[0, 0.06]]"]).loops["Tank"]
 
 
 def sim(kind, request, stack, open_driver):

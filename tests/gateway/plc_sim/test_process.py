@@ -25,7 +25,7 @@ basin = {{ area_m2 = 1, height_m = 2 }}
 pump = {{ max_lps = 20, delay_s = 1 }}
 compliant = {{ setpoint_m = 1.0, low_m = 0.5, high_m = 1.5, controller = "{controller}" }}
 sensor = {{ ride_through_s = 2 }}
-plant = {{ inflow_steps = [[0, 8], [5, 9]] }}
+simulator = {{ inflow_steps = [[0, 8], [5, 9]] }}
 
 [loops.{name}.io]
 driver = "modbus"

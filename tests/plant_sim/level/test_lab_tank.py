@@ -35,7 +35,7 @@ def test_a_flow_loop_does_not_wind_up_at_full_speed():
 
 
 def test_the_level_rises_as_in_a_cylinder_of_8_5_cm_until_the_sensor_s_span_ends():
-    tank = load("lab-tank", ["plant.inflow_steps=[[0, 0.05]]"]).loops["Tank"].plant(Scenario())
+    tank = load("lab-tank", ["simulator.inflow_steps=[[0, 0.05]]"]).loops["Tank"].plant(Scenario())
     levels_m = []
     for _ in range(150):
         tank.advance({"pump_command": 0.0}, 0.2)

@@ -16,7 +16,7 @@ def advance(plant, seconds, command_lps=None, step_s=10.0):
 
 @pytest.mark.parametrize("step_s", [10.0, 2.5, 50.0])
 def test_the_pump_follows_after_its_delay_with_its_gain(step_s):
-    plant = case_of("plant.pump_gain=1.1", "plant.pump_delay_s=125", inflow=STEADY).plant()
+    plant = case_of("simulator.pump_gain=1.1", "simulator.pump_delay_s=125", inflow=STEADY).plant()
     before_m3 = plant.volume_m3
     advance(plant, 300, 4000, step_s)
     assert plant.pump_lps == pytest.approx(4400)
@@ -35,7 +35,7 @@ def test_the_pumps_run_dry_at_the_intake_and_the_weir_takes_the_rest():
 
 def test_half_the_area_fills_twice_as_fast():
     def rise_m(area_factor):
-        plant = case_of(f"plant.area_factor={area_factor}", inflow=STEADY, start_level_m=5).plant()
+        plant = case_of(f"simulator.area_factor={area_factor}", inflow=STEADY, start_level_m=5).plant()
         advance(plant, 600, 2000)
         return plant.level_m - 5
 
@@ -97,7 +97,7 @@ def test_steps_hold():
 
 
 def test_inflow_is_reconstructed_from_a_noisy_level_and_the_pump_flow():
-    case = case_of("plant.washwater_lps=0")
+    case = case_of("simulator.washwater_lps=0")
     run = Bench(case).run(12)
     times_s = MONDAY + 10.0 * np.arange(len(run.level))
     level_m = run.level + np.random.default_rng(0).normal(0, 0.002, len(times_s))

@@ -63,7 +63,7 @@ def test_the_short_configuration_is_complete_and_its_levels_are_in_order(short):
         ("pump.min_lps=4000", "min_lps must be below"),
         ("alarms.high_high_m=4", "outside the compliant band"),
         ("timezone=Oslo", "no time zone"),
-        ("plant.area_facter=2", "Did you mean area_factor"),
+        ("simulator.area_facter=2", "Did you mean area_factor"),
     ],
 )
 def test_a_bad_key_is_named(short, override, message):
@@ -114,7 +114,9 @@ def test_the_setpoint_tag_is_that_of_the_active_mode():
     assert (rig.point("LevelSetpoint").read(), rig.point("StiffSetpoint").read()) == (2.3, 1.7)
 
 
-@pytest.mark.parametrize("keys", [(), ("plant.noise_m=0", "plant.inflow_steps=[[0, 3000]]")], ids=["noisy", "at rest"])
+@pytest.mark.parametrize(
+    "keys", [(), ("simulator.noise_m=0", "simulator.inflow_steps=[[0, 3000]]")], ids=["noisy", "at rest"]
+)
 def test_screening_never_trips_on_a_healthy_plant(keys):
     rig = Rig(kind_of("veas", *keys))
     screens = [Screen(signal, 10) for signal in rig.signals.inputs]
