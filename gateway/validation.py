@@ -31,7 +31,7 @@ def _keys_at(annotation: Any, location: Sequence[str | int]) -> Iterator[str]:
     """The keys of the table at ``location`` inside a model, through unions, lists and dictionaries."""
     fields: dict[str, Any]
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = {name: field.annotation for name, field in annotation.model_fields.items()}
+        fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
     elif dataclasses.is_dataclass(annotation):
         fields = {field.name: field.type for field in dataclasses.fields(annotation)}
     else:
