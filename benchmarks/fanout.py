@@ -2,7 +2,7 @@
 
     python benchmarks/fanout.py [SECONDS]
 
-Headworks is the whole gateway, whose 100 values come from 17 level loops at a 0.2 s scan, with history. The peers only
+Headworks is the whole gateway, whose 100 values come from 20 level loops at a 0.2 s scan, with history. The peers only
 count their variables up. "All" charges everything that the process does to the notifications. "Added" first takes off
 what it uses with no client.
 """
@@ -25,8 +25,8 @@ from startup import STOCK, headworks, serving
 
 from support.peers import NODE_DIR, free_port
 
-SESSIONS, ITEMS, RATE_HZ, LOOPS = 50, 100, 5, 17
-CHANGING = ("Level", "PumpedToday", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")
+SESSIONS, ITEMS, RATE_HZ, LOOPS = 50, 100, 5, 20
+CHANGING = ("Level", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")
 LOOP = """
 [loops.L{number}]
 kind = "level"

@@ -71,6 +71,12 @@ async def logins(url: str, done: list[None]) -> None:
             done.append(None)
 
 
+async def count(group: list[fanout.Subscriber], received: list[tuple[float, int]]) -> None:
+    while True:
+        received.append((time.monotonic(), sum(each.count for each in group)))
+        await asyncio.sleep(1)
+
+
 async def under_load(folder: str, seconds: float) -> None:
     loops = "".join(fanout.LOOP.format(number=number) for number in range(fanout.LOOPS))
     gateway = GatewayProcess(folder, write_config(folder, loops, "veas"))
@@ -86,10 +92,10 @@ async def under_load(folder: str, seconds: float) -> None:
             fanout.subscribers(gateway.opcua_url, paths) as group,
             httpx.AsyncClient(base_url=gateway.http_url, timeout=60, trust_env=False) as http,
         ):
-            trends, entered, start, before = [], [], time.monotonic(), sum(each.count for each in group)
-            load = year_trends(http, trends), logins(gateway.opcua_url, entered)
+            trends, entered, received = [], [], []
+            load = year_trends(http, trends), logins(gateway.opcua_url, entered), count(group, received)
             cells, loaded_ms, _ = await measure(gateway, process, seconds, *load)
-            rate = (sum(each.count for each in group) - before) / (time.monotonic() - start)
+    rate = (received[-1][1] - received[0][1]) / (received[-1][0] - received[0][0])
     print("| Loaded", cells)
     print(f"\n{rate:,.0f} notifications a second, {len(trends)} year-long trends and {len(entered)} logins.")
     print(f"The 99th percentile is {loaded_ms / idle_ms:.1f} times the idle gateway's.\n")
@@ -98,13 +104,13 @@ async def under_load(folder: str, seconds: float) -> None:
 async def many_loops(seconds: float) -> None:
     print(f"| Loops at 1 s {COLUMNS} Memory, MB |\n" + "|---" * 8 + "|")
     shares = []
-    for count in (10, 100):
+    for size in (10, 100):
         with tempfile.TemporaryDirectory() as folder:
-            loops = "".join(fanout.LOOP.format(number=number) for number in range(count))
+            loops = "".join(fanout.LOOP.format(number=number) for number in range(size))
             gateway = GatewayProcess(folder, write_config(folder, loops.replace("scan_s = 0.2", "scan_s = 1")))
             with on_one_core(gateway) as process:
                 cells, _, share = await measure(gateway, process, seconds)
-                print(f"| {count} {cells} {process.memory_info().rss / 2**20:.0f} |", flush=True)
+                print(f"| {size} {cells} {process.memory_info().rss / 2**20:.0f} |", flush=True)
         shares.append(share)
     print(f"\nTen times the loops take {shares[1] / shares[0]:.1f} times the CPU.")
 

@@ -2,16 +2,20 @@
 
 import asyncio
 import math
+import os
 import re
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from headworks.gateway.events import Event, Journal, excerpt
 from headworks.gateway.policy import Policy
 from headworks.gateway.refusal import Cause, Refused
 from headworks.gateway.tags import GATEWAY, Role
-from headworks.gateway.users import MAX_PASSWORD_CHARS, Users, verify
+from headworks.gateway.users import MAX_PASSWORD_CHARS, User, Users, verify
 
 ANONYMOUS = "anonymous"
 MAX_WAITING_LOGINS = 100
@@ -63,6 +67,21 @@ def _machine(origin: str) -> str:
     return (match[1] or match[2] or peer) if match else peer
 
 
+def _give_way() -> None:
+    """Hashing holds no lock that a scan needs, so it can run at a low priority. Only Linux has one for each thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(10)
+
+
+async def _verify_politely(user: User | None, password: str) -> bool:
+    pool = ThreadPoolExecutor(1, "login", _give_way)
+    try:
+        return await asyncio.wrap_future(pool.submit(verify, user, password))
+    finally:
+        pool.shutdown(wait=False)
+
+
 class Access:
     """Failures count against a machine, never against a name alone: a guesser cannot lock the operators out."""
 
@@ -96,7 +115,7 @@ class Access:
                 user = self.users.find(name)
                 # Counted first, so that hanging up before the answer is no way round the throttle.
                 self._by_user.fail(key, self._clock())
-                right = len(password) <= MAX_PASSWORD_CHARS and await asyncio.to_thread(verify, user, password)
+                right = len(password) <= MAX_PASSWORD_CHARS and await _verify_politely(user, password)
                 if right:
                     self._by_user.forget(key)
                 else:
