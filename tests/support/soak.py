@@ -66,7 +66,8 @@ class Outcome(NamedTuple):
 def _plc(folder, port):
     (folder / "plc").mkdir()
     command = [*HEADWORKS, "plc-sim", write_config(folder / "plc", CONFIG.format(port=port)), "--protocol", "modbus"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True, **quiet) as process:
         try:
             yield lambda order: print(order, file=process.stdin, flush=True)
         finally:
