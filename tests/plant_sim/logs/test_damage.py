@@ -16,8 +16,9 @@ def test_damage_gives_a_result_or_a_message(tmp_path, first_seed):
 
 
 def test_memory_goes_to_the_column_that_is_read_and_not_to_the_file(tmp_path):
+    # The reader works in about 10 MB whatever the size of the file, so the file must be well above twice that.
     others = ",some text that is not wanted" * 70
-    rows = (f"{1711375500 + row},{row % 977}{others}\n" for row in range(10_000))
+    rows = (f"{1711375500 + row},{row % 977}{others}\n" for row in range(25_000))
     data = f"time,flow{',note' * 70}\n{''.join(rows)}".encode()
     tracemalloc.start()
     try:
@@ -25,5 +26,5 @@ def test_memory_goes_to_the_column_that_is_read_and_not_to_the_file(tmp_path):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert len(series.values) == 10_000
+    assert len(series.values) == 25_000
     assert peak < len(data) / 2
