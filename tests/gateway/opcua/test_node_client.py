@@ -96,7 +96,8 @@ async def test_no_change_is_lost_over_a_cut_link(node, served):
         for value in range(1, 6):
             served.feed("Tank.Flow", float(value))
         seen = await received(node, "Tank.Flow", lambda seen: seen[-1]["value"] == 5)
-        assert [each["value"] for each in seen] == [0, 1, 2, 3, 4, 5]
+        # A reconnecting client may get a message by Publish and ask for it by Republish too. node-opcua passes both on.
+        assert list(dict.fromkeys(each["value"] for each in seen)) == [0, 1, 2, 3, 4, 5]
         await until(lambda: changes[-1] == 5)
 
 
