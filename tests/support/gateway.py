@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
 from support.peers import free_port
@@ -33,9 +33,14 @@ async def gateway(folder, config="veas", *, speed=60.0, overrides=(), **options)
     """Yields `headworks.gateway.runtime.assembly.Gateway`. Its data directory is ``folder / "data"``."""
     from headworks.gateway.config.loader import load
     from headworks.gateway.runtime.assembly import running
+    from support.shortcuts import one_server_key
 
     options = {"data_dir": Path(folder) / "data", "opcua_port": 0, "http_port": 0, **options}
-    async with running(load(config, overrides).overridden(**options), speed=speed) as started:
+    async with AsyncExitStack() as stack:
+        with one_server_key():
+            started = await stack.enter_async_context(
+                running(load(config, overrides).overridden(**options), speed=speed)
+            )
         yield started
 
 
@@ -48,6 +53,12 @@ async def until(condition, timeout_s=30.0):
         assert time.monotonic() < deadline, f"still not so after {timeout_s} s"
         await asyncio.sleep(0.01)
     return result
+
+
+def used_before(data_dir):
+    """The demonstration takes seconds to make up its past, and does so only in a new data directory."""
+    (data_dir / "state").mkdir(parents=True)
+    return data_dir
 
 
 def clock_set_to(time_s):

@@ -9,7 +9,7 @@ from itertools import groupby
 import httpx
 
 from headworks.gateway.historian.series import HistoryQuality, microseconds
-from support.gateway import GatewayProcess
+from support.gateway import GatewayProcess, used_before
 from support.history import Store
 
 
@@ -28,6 +28,7 @@ class Outcome:
 class Trial:
     def __init__(self, folder, url=None, seed=5):
         self.gateway = GatewayProcess(folder, "--speed", 200, *(["--database", url] if url else []))
+        used_before(self.gateway.data_dir)
         self._url, self._random = url, random.Random(seed)
         self._seen_us, self._commands = [], []
 

@@ -30,6 +30,7 @@ from headworks.gateway.security.identity import own_identity
 from headworks.gateway.security.policy import OPEN, Policy
 from headworks.gateway.security.users import Users
 from support.peers import NODE_DIR, node
+from support.shortcuts import cheap_hashes, one_server_key
 
 SECURED = Policy(None, unencrypted=False, any_certificate=False, plain_http=False)
 PASSWORD = "correct horse"
@@ -67,7 +68,8 @@ class Served:
 
     def add_user(self, role):
         """Named after the role."""
-        self.core.access.users.add(role.name.lower(), role, PASSWORD)
+        with cheap_hashes():
+            self.core.access.users.add(role.name.lower(), role, PASSWORD)
 
 
 @asynccontextmanager
@@ -93,7 +95,8 @@ async def serving(folder, policy=OPEN, groups=("Tank", "Well"), **settings):
     core = Core("test", "127.0.0.1", folder, table, journal, access, gate, alarms, historian, {})
     server = OpcUaServer(core, OpcUaSettings(**{"port": 0, **settings}))
     try:
-        await server.start()
+        with one_server_key():
+            await server.start()
         try:
             yield Served(core, server.url, events)
         finally:

@@ -14,6 +14,7 @@ from headworks.gateway.plc_sim.link import Link
 from headworks.gateway.plc_sim.rack import Rack
 from headworks.plant_sim.plant import Scenario
 from support.peers import NODE_DIR, free_port, node
+from support.shortcuts import quick_stock_server
 
 
 @contextmanager
@@ -68,7 +69,7 @@ class SteppedPlc:
 @contextmanager
 def stepped_plc(loops, protocol, scenario=None, **options):
     rack = Rack(loops, protocol, scenario or Scenario(), **options)
-    with background() as run:
+    with quick_stock_server(), background() as run:
         run(rack.start())
         try:
             yield SteppedPlc(rack, run)

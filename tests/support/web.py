@@ -9,6 +9,7 @@ import httpx
 from headworks.gateway.core import Core
 from headworks.gateway.model.tags import Role
 from support.gateway import gateway, until, write_config
+from support.shortcuts import cheap_hashes
 
 PASSWORD = "blåbær: correct horse"
 SECURED = "[security]\nrequired = true\n"
@@ -26,7 +27,8 @@ class Site:
 
     def add_user(self, role):
         """Named after the role."""
-        self.core.access.users.add(role, Role[role.upper()], PASSWORD, replace=True)
+        with cheap_hashes():
+            self.core.access.users.add(role, Role[role.upper()], PASSWORD, replace=True)
 
     def value(self, path):
         return self.core.table.samples[path].value

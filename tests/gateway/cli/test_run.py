@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from headworks.gateway.config.loader import PRESETS
-from support.gateway import GatewayProcess, headworks
+from support.gateway import GatewayProcess, headworks, used_before
 
 
 def message(done):
@@ -19,6 +19,7 @@ def message(done):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_it_says_where_to_connect_and_stops_cleanly(tmp_path, number):
+    used_before(tmp_path / "data")
     with GatewayProcess(tmp_path) as gateway:
         tags = httpx.get(f"{gateway.http_url}/api/tags", trust_env=False).json()
         assert (tags["Basin.Speed"]["value"], tags["Basin.Simulated"]["value"]) == (60, True)
@@ -32,7 +33,7 @@ def test_it_says_where_to_connect_and_stops_cleanly(tmp_path, number):
 def test_a_busy_port_gets_one_message(tmp_path, busy, free):
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]
-        line = message(headworks("run", "--data-dir", tmp_path, busy, port, free, 0))
+        line = message(headworks("run", "--data-dir", used_before(tmp_path), busy, port, free, 0))
     assert str(port) in line
     assert busy in line
 

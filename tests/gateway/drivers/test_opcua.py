@@ -10,6 +10,7 @@ from headworks.gateway.drivers.base import DeviceError, Reading
 from headworks.gateway.model.tags import Quality
 from headworks.gateway.security.identity import own_identity
 from support.plc import background, first_answer
+from support.shortcuts import quick_stock_server
 
 
 @pytest.fixture
@@ -179,7 +180,7 @@ def test_long_and_opaque_ids_are_found_and_a_download_may_change_a_type(opened):
         await node.set_writable()
         return node
 
-    with background() as run:
+    with quick_stock_server(), background() as run:
         server = run(start())
         wires = {"level": {"node": "ns=1;i=4000000000"}, "pump_command": {"node": "ns=1;b=0xq8AQ=="}}
         driver = opened("opcua", url=f"opc.tcp://127.0.0.1:{server.bserver.port}", signals=wires)

@@ -14,7 +14,7 @@ import httpx
 import pytest
 
 from headworks.gateway.runtime import stopping
-from support.gateway import GatewayProcess, after
+from support.gateway import GatewayProcess, after, used_before
 from support.peers import free_port
 
 CHATTY_SCANS = """
@@ -28,6 +28,7 @@ SimDriver.read = lambda self: logging.getLogger("headworks").warning("A line of 
 def test_a_paused_terminal_holds_up_neither_a_scan_nor_the_exit(tmp_path):
     screen, terminal = os.openpty()
     port = free_port()
+    used_before(tmp_path)
     command = [*after(CHATTY_SCANS), "run", "--data-dir", tmp_path, "--opcua-port", "0", "--http-port", str(port)]
     with subprocess.Popen(command, stdout=terminal, stderr=terminal) as gateway:
         try:
@@ -52,7 +53,8 @@ def test_a_paused_terminal_holds_up_neither_a_scan_nor_the_exit(tmp_path):
 
 
 def test_a_hangup_is_an_orderly_stop_and_a_path_outside_the_code_page_no_crash(tmp_path):
-    (folder := tmp_path / "Łódź").mkdir()
+    folder = tmp_path / "Łódź"
+    used_before(folder / "data")
     prelude = "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)"  # the tests may run under nohup
     with GatewayProcess(folder, env=os.environ | {"PYTHONIOENCODING": "cp437"}, prelude=prelude) as gateway:
         assert gateway.stop(signal.SIGHUP) == 0

@@ -36,7 +36,15 @@ async def capability(client, name):
     return await client.node(getattr(ObjectIds, f"Server_ServerCapabilities_{name}")).read_value()
 
 
-async def test_nothing_is_left_of_200_clients_that_vanished(served, client):
+@pytest.fixture
+def young_heap():
+    """The collector passes over all that earlier tests have left, which would take it seconds each time."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+async def test_nothing_is_left_of_200_clients_that_vanished(young_heap, served, client):
     def alive():
         gc.collect()
         return sum(type(each) in (Session, Subscription) for each in gc.get_objects())
