@@ -9,14 +9,13 @@ import numpy as np
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import LogChannel
-from headworks.plant_sim.logs.choice import VALUE, Measurand, says
+from headworks.plant_sim.logs.choice import VALUE, Measurand
 from headworks.plant_sim.logs.series import TimeSeries
-from headworks.plant_sim.logs.totalizer import gains, is_totalizer, named_totalizer
+from headworks.plant_sim.logs.totalizer import gains, is_totalizer, named_storage, named_totalizer
 from headworks.plant_sim.units import Unit, dimension_of, parse_unit
 
 Conversion = Callable[[TimeSeries], TimeSeries]
 
-_STORED = ("stored", "storage", "tank", "basin", "reservoir", "content", "inhalt", "speicher", "becken", "magasin")
 _EXAMPLES = {"flow": "m3/h", "rain intensity": "mm", "price": "EUR/MWh"}
 _OTHER_WAYS = {"flow": " or, for a volume in each row, --unit m3/15min"}
 
@@ -41,7 +40,7 @@ def conversion(channel: LogChannel, role: Measurand, asked: Unit | None, option:
     wanted = parse_unit(target or "")
     if not wanted:
         if role == VALUE and unit and unit.dimension == "volume":
-            return partial(_flow_if_counted, unit=unit, stored=says(channel, _STORED))
+            return partial(_flow_if_counted, unit=unit, stored=named_storage(channel.name))
         return partial(_scaled, factor=1.0, unit=asked.text if asked else channel.unit)
     example = option + _EXAMPLES.get(wanted.dimension, wanted.text)
     unfit = InputError(
@@ -53,6 +52,11 @@ def conversion(channel: LogChannel, role: Measurand, asked: Unit | None, option:
             return partial(_flow_unless_counted, factor=unit.size / wanted.size, unit=target, of_volume=bool(stated))
         case have, want if unit and have == want:
             return partial(_scaled, factor=unit.size / wanted.size, unit=target)
+        case "volume", "flow" if not asked and named_storage(channel.name):
+            raise InputError(
+                f"By its name, {channel.name} is the volume that a basin holds, and no flow. "
+                f"Pick another with --column, or if it is a totalizer, give its unit: {option}{channel.unit}."
+            )
         case "volume", "flow" if unit:
             return partial(_counted_flow, unit=unit, wanted=wanted, otherwise=unfit)
         case "length", "rain intensity" if unit:

@@ -8,9 +8,13 @@ import numpy as np
 from headworks.plant_sim.logs.cells import Mask
 from headworks.plant_sim.logs.numbers import Array
 from headworks.plant_sim.logs.series import Note, TimeSeries
+from headworks.plant_sim.logs.units import split_unit, words_of
 from headworks.plant_sim.units import fold
 
 _NAME = re.compile(r"total|cumul|accum|kumul|akkum|counter|zahler|teller|running|\bcum\b|\bsumme?\b")
+_VESSEL = r"stored|storage|tank|basin|reservoir|content|inhalt|speicher|becken|magasin|basseng|tunnel|wet ?well|sump"
+_PASSAGE = r"flow|fluent|pumped|discharge|zulauf|zufluss|ablauf|tillop|innlop|\bmeter\b"
+_METERED = re.compile(rf"totali[sz]er|counter|zahler|teller|({_PASSAGE}) (total|to|into|from|at)\b")
 _POWERS_OF_TWO = tuple(2.0**bits for bits in (15, 16, 24, 31, 32))
 
 
@@ -34,6 +38,13 @@ def is_totalizer(series: TimeSeries, least_rises: int = 2) -> bool:
 
 def named_totalizer(series: TimeSeries) -> bool:
     return bool(_NAME.search(fold(series.name).replace("_", " ")))
+
+
+def named_storage(name: str) -> bool:
+    """A basin that fills also only rises. The last noun decides: an influent tank is one, and a tank inflow is not."""
+    words = " ".join(words_of(split_unit(name)[0]))
+    nouns = re.findall(f"({_VESSEL})|{_PASSAGE}", words)
+    return bool(nouns and nouns[-1]) and not _METERED.search(words)
 
 
 def gains(series: TimeSeries, *, steady: bool) -> Gains:

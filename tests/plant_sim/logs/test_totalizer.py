@@ -58,3 +58,23 @@ def test_a_totalizer_and_a_volume_for_each_row_are_not_mistaken_for_each_other(t
     assert read(tmp_path, timed("Inflow total (m3)", slow_rise)).values.tolist() == slow_rise
     assert read(tmp_path, timed("Tank volume (m3)", [5, 6, 7])).values.tolist() == [5, 6, 7]
     assert read(tmp_path, timed("Inhalt (m3)", [5, 6, 7])).values.tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "name", ["Storage", "Total storage", "Basin volume", "Influent tank", "Zulaufbecken", "Wet well volume", "Tunnel"]
+)
+def test_a_basin_that_fills_is_no_totalizer_unless_the_user_says_so(tmp_path, name):
+    filling = timed(f"{name} (m3)", [500, 506, 512, 524])
+    assert read(tmp_path, filling).values.tolist() == [500, 506, 512, 524]
+    with pytest.raises(InputError, match="the volume that a basin holds"):
+        read_flows(source(tmp_path, filling))
+    assert read_flows(source(tmp_path, filling, unit="m3")).inflow_lps == pytest.approx([100, 100, 200])
+
+
+@pytest.mark.parametrize(
+    "name", ["Basin inflow", "Inflow to basin", "Flow total tank 1", "Beckenzulauf", "Totalizer tank 2", "Volume"]
+)
+def test_a_meter_may_be_named_after_its_basin(tmp_path, name):
+    assert flows(tmp_path, [500, 506, 512, 524], f"{name} (m3)") == pytest.approx([6, 6, 12])
+    log = read_flows(source(tmp_path, timed(f"{name} (m3)", [500, 506, 512, 524])))
+    assert log.inflow_lps == pytest.approx([100, 100, 200])
