@@ -54,6 +54,10 @@ def test_a_packed_log(tmp_path, pack):
         read(tmp_path, pack(timed("flow_lps", range(500)).encode())[:-30])
 
 
+def test_bzip2_names_its_level_in_its_first_bytes(tmp_path):
+    assert read(tmp_path, bz2.compress(LOG.encode(), 1)).values.tolist() == [10, 12.5, 15]
+
+
 def test_the_files_of_an_archive_are_its_sheets(tmp_path):
     data = zipped(about=b"PK\x03\x04 no log", march=LOG, april=LOG.replace("-03-", "-04-"))
     assert "Read only april, not about, march" in read(tmp_path, data).remarks[0]
