@@ -1,5 +1,6 @@
 """The `headworks` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -57,6 +58,8 @@ def main() -> None:
     # The matrices are small: more BLAS threads only spin, and take the core that the scan needs.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has a code page that lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="headworks")
     except InputError as error:

@@ -7,6 +7,7 @@ import typer
 
 from headworks.control.errors import InputError
 from headworks.gateway.cli.options import ConfigOption, Database, DataDir
+from headworks.gateway.cli.output import confirm_change
 
 commands = typer.Typer()
 cert = typer.Typer(
@@ -25,13 +26,6 @@ def _data_dir(config: str | None, data_dir: Path | None, database: str | None) -
     return locate(config, data_dir, database).data_dir
 
 
-def _report(folder: Path, done: str) -> None:
-    from headworks.gateway.security.pending import leave_record
-
-    print(f"{done} in {folder.absolute()}.")
-    leave_record(folder, "certificate", f"{done}.")
-
-
 @cert.command()
 def trust(which: Which, config: ConfigOption = None, data_dir: DataDir = None, database: Database = None) -> None:
     """Let a client connect, or all the clients of an authority. A running gateway needs no restart."""
@@ -46,7 +40,7 @@ def trust(which: Which, config: ConfigOption = None, data_dir: DataDir = None, d
         raise InputError(f"The certificate of {certificate.name} {fault}, so no client can connect with it.")
     trust_list.trust(certificate)
     who = f"every client of the authority {certificate.name}" if certificate.is_authority else certificate.name
-    _report(folder, f"Trusted {who} ({certificate.thumbprint})")
+    confirm_change(folder, "certificate", f"Trusted {who} ({certificate.thumbprint})")
 
 
 @cert.command()
@@ -61,7 +55,7 @@ def issuer(which: Which, config: ConfigOption = None, data_dir: DataDir = None, 
         raise InputError(f"{which} is no authority's certificate. For a client's, use `headworks cert trust`.")
     for certificate in authorities:
         trust_list.issuers.add(certificate)
-        _report(folder, f"Added the issuer {certificate.name} ({certificate.thumbprint})")
+        confirm_change(folder, "certificate", f"Added the issuer {certificate.name} ({certificate.thumbprint})")
 
 
 @cert.command()
@@ -90,8 +84,10 @@ def crl(
     trust_list.revocation_lists.add(revoked)
     for each in earlier:
         trust_list.revocation_lists.remove(each)
-    _report(
-        folder, f"Installed the revocation list of {name} ({revoked.last_update_utc:%Y-%m-%d}, {len(revoked)} revoked)"
+    confirm_change(
+        folder,
+        "certificate",
+        f"Installed the revocation list of {name} ({revoked.last_update_utc:%Y-%m-%d}, {len(revoked)} revoked)",
     )
 
 
@@ -139,6 +135,6 @@ def remove(which: Which, config: ConfigOption = None, data_dir: DataDir = None, 
         raise InputError(
             still if vouched_for else f"The certificate of {certificate.name} is neither trusted nor rejected."
         )
-    _report(folder, f"Removed {certificate.name} ({certificate.thumbprint})")
+    confirm_change(folder, "certificate", f"Removed {certificate.name} ({certificate.thumbprint})")
     if vouched_for:
         print(still)

@@ -26,6 +26,14 @@ def say(text: str, *, aside: bool = False) -> None:
     print(text, file=stream)
 
 
+def confirm_change(data_dir: Path, action: str, done: str) -> None:
+    """The audit record comes first, since printing ends the command if the pipe is closed."""
+    from headworks.gateway.security.pending import leave_record
+
+    leave_record(data_dir, action, f"{done}.")
+    print(f"{done} in {data_dir.absolute()}.")
+
+
 def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Before any work is done: each output must be possible to write, and be no input and no other output."""
     taken = [path for path in inputs if path]

@@ -10,6 +10,7 @@ from typer import Argument, Option, Typer
 
 from headworks.control.errors import InputError
 from headworks.gateway.cli import options
+from headworks.gateway.cli.output import confirm_change
 
 if TYPE_CHECKING:
     from headworks.gateway.security.users import Users
@@ -32,13 +33,6 @@ def _users(config: str | None, data_dir: Path | None, database: str | None) -> "
     from headworks.gateway.security.users import Users
 
     return Users(locate(config, data_dir, database).data_dir)
-
-
-def _report(users: "Users", done: str) -> None:
-    from headworks.gateway.security.pending import leave_record
-
-    print(f"{done} in {users.data_dir.absolute()}.")
-    leave_record(users.data_dir, "user", f"{done}.")
 
 
 def _ask_password(from_stdin: bool) -> str:
@@ -68,7 +62,11 @@ def add(
     users = _users(config, data_dir, database)
     existed = name in users.read()
     users.add(name, Role[role.name], _ask_password(password_stdin), replace=replace)
-    _report(users, f"Gave {name} a new password and the role {role}" if existed else f"Added {name} as {role}")
+    confirm_change(
+        users.data_dir,
+        "user",
+        f"Gave {name} a new password and the role {role}" if existed else f"Added {name} as {role}",
+    )
 
 
 @user.command("list")
@@ -87,4 +85,4 @@ def remove(
     """Remove a user, and end their sessions."""
     users = _users(config, data_dir, database)
     users.remove(name)
-    _report(users, f"Removed {name}")
+    confirm_change(users.data_dir, "user", f"Removed {name}")

@@ -1,6 +1,10 @@
 """What a running gateway makes of the commands' audit records, and of certificates that run out."""
 
+import errno
 import getpass
+import json
+import os
+from unittest.mock import Mock
 
 from typer.testing import CliRunner
 
@@ -9,7 +13,7 @@ from headworks.gateway.historian.series import Window
 from headworks.gateway.model.tags import now_us
 from headworks.gateway.security import expiry
 from support.authority import Holder
-from support.gateway import gateway, until
+from support.gateway import gateway, headworks, until
 
 ALARM = "Gateway.Alarms.CertificateExpiry"
 
@@ -65,3 +69,20 @@ async def test_an_alarm_comes_a_month_before_a_certificate_expires(tmp_path, mon
         assert not await shown(40, "server certificate")
         (pki / "crl" / "weekly").write_bytes(root.revoking(days=(-9, -2)))
         assert await shown(0, "revocation list of Firm expired")
+
+
+def test_a_name_outside_the_code_page_is_printed_and_audited(tmp_path):
+    options = {"input": "a long password\n", "env": os.environ | {"PYTHONIOENCODING": "cp437"}}
+    done = headworks("user", "add", "Łucja", "--role", "viewer", "--password-stdin", "--data-dir", tmp_path, **options)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.startswith("Added \\u0141ucja as viewer")
+    (record,) = tmp_path.glob("audit-*.json")
+    assert json.loads(record.read_bytes())["message"] == "Added Łucja as viewer."
+
+
+def test_a_change_is_audited_although_nobody_reads_the_answer(tmp_path, monkeypatch):
+    (tmp_path / "hmi.der").write_bytes(Holder("hmi").der)
+    monkeypatch.setattr("builtins.print", Mock(side_effect=BrokenPipeError(errno.EPIPE, "Broken pipe")))
+    run(tmp_path, "user", "add", "anna", "--role", "operator", "--password-stdin")
+    run(tmp_path, "cert", "trust", tmp_path / "hmi.der")
+    assert len(list((tmp_path / "data").glob("audit-*.json"))) == 2
