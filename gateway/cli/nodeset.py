@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option, Typer
 
 from headworks.gateway.cli import options
+from headworks.gateway.cli.output import refuse_overwrite, replacing, say
 
 commands = Typer()
 
@@ -22,14 +23,16 @@ def nodeset(
     import asyncio
     import tempfile
 
-    from headworks.gateway.config.loader import load
+    from headworks.gateway.config.loader import files_of, load
     from headworks.gateway.historian.selection import select
     from headworks.gateway.opcua.nodeset import export
     from headworks.gateway.runtime.assembly import assemble
 
+    settings = load(config)
+    refuse_overwrite([output], files_of(config, settings))
+
     async def build(data_dir: Path) -> bytes:
-        settings = load(config).overridden(data_dir=data_dir)
-        core = assemble(settings, 1.0, {})
+        core = assemble(settings.overridden(data_dir=data_dir), 1.0, {})
         core.historian.recorded = select(settings.history, core.table.tags)
         return export(core)
 
@@ -38,5 +41,6 @@ def nodeset(
     if output is None:
         sys.stdout.buffer.write(document)
     else:
-        output.write_bytes(document)
-        print(f"Wrote {output}.")
+        with replacing(output) as draft:
+            draft.write_bytes(document)
+        say(f"Wrote {output}.")

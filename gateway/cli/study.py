@@ -119,21 +119,12 @@ def _loop(
     config: str, overrides: list[str] | None, name: str | None, log: LogSource | None, outputs: list[Path | None]
 ) -> tuple[str, "Kind"]:
     """The loop that is meant, once it is sure that the outputs would harm nothing that it reads."""
-    from headworks.gateway.config.loader import PRESETS, load
+    from headworks.gateway.config.loader import files_of, load
 
     settings = load(config, overrides or (), name)
-    named_files = [path for kind in settings.loops.values() for path in _paths(kind.model_dump())]
     logs = [log.path, log.rain, log.rain_forecast, log.price] if log else []
-    refuse_overwrite(outputs, [PRESETS.get(config, Path(config)), *logs, *named_files])
+    refuse_overwrite(outputs, [*files_of(config, settings), *logs])
     return settings.pick(name)
-
-
-def _paths(value: object) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict):
-        for item in value.values():
-            yield from _paths(item)
 
 
 def _present(study: Study, report: Path | None, data: object) -> None:

@@ -4,7 +4,7 @@ import codecs
 import importlib
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -136,6 +136,20 @@ def locate(config: str | None, data_dir: Path | None, database: str | None) -> C
     problems.raise_any()
     assert sections is not None
     return Config(**{**dict(sections), "loops": {}}).overridden(data_dir=data_dir, database=database)
+
+
+def files_of(config: str, settings: Config) -> list[Path]:
+    """The file that ``settings`` were loaded from, and those that its loops name."""
+    named = (path for kind in settings.loops.values() for path in _paths(kind.model_dump()))
+    return [PRESETS.get(config, Path(config)), *named]
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict):
+        for item in value.values():
+            yield from _paths(item)
 
 
 def is_preset(config: str | Path) -> bool:

@@ -119,6 +119,16 @@ async def test_node_opcua_loads_the_exported_nodeset_and_makes_a_loop_from_its_t
     assert loaded == {"type": "LevelLoopType", "unit": "m", "range": {"low": -2.4, "high": 10}, "argument": "Mode"}
 
 
+def test_the_export_overwrites_nothing_that_it_reads(tmp_path):
+    (tags := tmp_path / "tags.csv").write_text("name\nFlow\n")
+    config = write_config(tmp_path, '[loops.Plain]\nkind = "tags"\nscan_s = 1\ntags_file = "tags.csv"')
+    for path in (config, tags):
+        before = path.read_bytes()
+        with pytest.raises(InputError, match="would overwrite"):
+            CliRunner().invoke(commands, [str(config), "-o", str(path)], catch_exceptions=False)
+        assert path.read_bytes() == before
+
+
 def test_a_gateway_that_dials_another_computer_is_secured(tmp_path):
     def policy(url):
         return load(str(write_config(tmp_path, f'[opcua]\nreverse_connect = ["{url}"]', "veas"))).policy
