@@ -61,18 +61,20 @@ class ConditionMethods:
             item.put(end)
 
     async def _acknowledge(self, session: Session, target: Node, event_id: bytes | None, comment: Comment) -> None:
-        path = self._seen(session, target, event_id, "acknowledge")
+        path = self._seen(session, target, event_id, "acknowledge", comment)
         work = self._gate.acknowledge(session.actor, path, _text(comment))
         await _coded(work, StatusCodes.BadConditionBranchAlreadyAcked)
 
     async def _add_comment(self, session: Session, target: Node, event_id: bytes | None, comment: Comment) -> None:
-        await self._gate.comment(session.actor, self._seen(session, target, event_id, "comment"), _text(comment))
+        path = self._seen(session, target, event_id, "comment", comment)
+        await self._gate.comment(session.actor, path, _text(comment))
 
     async def _shelve(self, session: Session, target: Node, duration_ms: float | None = None) -> None:
         """Without a duration it is one-shot. Part 9 lets an alarm go from one way of shelving to the other."""
         path, wanted = self._path(target), "OneShotShelved" if duration_ms is None else "TimedShelved"
         if fields.shelf(self._states[path]) == wanted and session.actor.role >= Role.OPERATOR:
-            self._gate.refuse(session.actor, path, "shelve", Cause.WRONG_STATE, "It is already shelved.")
+            refusal = Refused(Cause.WRONG_STATE, "It is already shelved.")
+            self._gate.refuse_on_alarm(session.actor, path, "shelve", "", refusal)
             raise uaerrors.BadConditionAlreadyShelved
         work = self._gate.shelve(session.actor, path, None if duration_ms is None else duration_ms / 1000)
         await _coded(work, StatusCodes.BadShelvingTimeOutOfRange, Cause.OUT_OF_RANGE)
@@ -86,12 +88,12 @@ class ConditionMethods:
             raise uaerrors.BadNodeIdInvalid
         return path
 
-    def _seen(self, session: Session, target: Node, event_id: bytes | None, action: str) -> str:
+    def _seen(self, session: Session, target: Node, event_id: bytes | None, action: str, comment: Comment) -> str:
         """The alarm's path, if the event is of its present occurrence. Too low a role is the gate's to refuse."""
         path = self._path(target)
         if not self._conditions.is_current(path, event_id or b"") and session.actor.role >= Role.OPERATOR:
-            reason = "The client has not seen the alarm since it was last raised."
-            self._gate.refuse(session.actor, path, action, Cause.WRONG_STATE, reason)
+            refusal = Refused(Cause.WRONG_STATE, "The client has not seen the alarm since it was last raised.")
+            self._gate.refuse_on_alarm(session.actor, path, action, _text(comment), refusal)
             raise uaerrors.BadEventIdUnknown
         return path
 

@@ -125,6 +125,11 @@ class Gate:
     async def unshelve(self, actor: Actor, path: str) -> None:
         await self._on_alarm(actor, path, "unshelve", "", self._alarms.unshelve)
 
+    def refuse_on_alarm(self, actor: Actor, path: str, action: str, comment: str, refusal: Refused) -> Refused:
+        """Audit a refused action on an alarm, and give the error to raise."""
+        message, note = f"{path}: {action} refused. {refusal}", excerpt(comment, MAX_COMMENT_CHARS)
+        return self._refused(actor, Event("audit", path, action, message, comment=note), refusal.cause)
+
     async def _apply(self, actor: Actor, path: str, tag: Tag, value: Value, wanted: Callable[[], bool]) -> str:
         target, turn = self._targets[path.partition(".")[0]]
         async with turn:
@@ -177,8 +182,7 @@ class Gate:
                 raise Refused(Cause.OUT_OF_RANGE, f"A comment may have {MAX_COMMENT_CHARS} characters.")
             done = act(path, actor, note)
         except Refused as refusal:
-            event = replace(event, message=f"{path}: {action} refused. {refusal}")
-            raise self._refused(actor, event, refusal.cause) from None
+            raise self.refuse_on_alarm(actor, path, action, note, refusal) from None
         self._journal.record(replace(event, message=f"{path} {done}."))
         await self._alarms.save()
         await self._sync()

@@ -267,3 +267,18 @@ async def test_each_select_clause_and_where_element_gets_its_own_status(served, 
     )
     codes = [each.StatusCode.name for each in wrong.FilterResult.WhereClauseResult.ElementResults]
     assert codes == ["Good", "BadFilterOperandCountMismatch"]
+
+
+async def test_a_refused_method_is_audited_as_what_it_was(served, client):
+    served.feed("Tank.Level", 6.0)
+    await client.call(HIGH, SHELVE, 60_000.0)
+    await client.call(HIGH, SHELVE, 60_000.0)
+    await client.call(HIGH, ACKNOWLEDGE, b"stale", ua.LocalizedText("On my way"))
+    assert [(event.action, event.message, event.comment) for event in served.events if not event.accepted] == [
+        ("shelve", f"{HIGH}: shelve refused. It is already shelved.", ""),
+        (
+            "acknowledge",
+            f"{HIGH}: acknowledge refused. The client has not seen the alarm since it was last raised.",
+            "On my way",
+        ),
+    ]
