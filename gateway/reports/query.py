@@ -22,6 +22,7 @@ from headworks.gateway.historian.text import parse_duration
 from headworks.gateway.model.tags import Type, now_us
 
 _PAGE_ROWS = 5000
+_FIRST_MONDAY_US = 4 * DAY_US  # 1970 began on a Thursday
 _MEANS = (Aggregate.AVERAGE, Aggregate.TIME_AVERAGE, Aggregate.TIME_AVERAGE_2)
 
 
@@ -54,7 +55,9 @@ class Query:
             start_us = min(start_us, start_us if end_us is None else end_us - 1)
             if every is not None:
                 wall = local(start_us, zone)
-                past_us = microseconds(wall.replace(tzinfo=UTC)) % parse_duration(every)
+                step_us = parse_duration(every)
+                origin_us = 0 if step_us % (7 * DAY_US) else _FIRST_MONDAY_US
+                past_us = (microseconds(wall.replace(tzinfo=UTC)) - origin_us) % step_us
                 if _in_days(every):
                     start_us = midnight(wall.date() - timedelta(past_us // DAY_US), zone)
                 else:

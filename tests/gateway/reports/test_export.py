@@ -77,6 +77,12 @@ def test_days_begin_at_midnight_also_where_no_start_is_given_and_on_later_pages(
     assert [*first.edges(), *rest.edges()[1:]] == [parse_time(time) for time in times]
 
 
+def test_weeks_begin_on_monday_where_no_start_is_given(store, run):
+    store.put("Flow", [(at(0), 1.0, 0), (at(5 * 86400), 1.0, 0)])  # from Thursday 1 January
+    rows = json.loads(run("history query Flow --every 1w --timezone Europe/Oslo --format json"))
+    assert [row["time"] for row in rows] == ["2025-12-28T23:00:00.000000Z", "2026-01-04T23:00:00.000000Z"]
+
+
 def test_a_mode_is_never_averaged(store, run):
     changes = [(0, 0), (10, 2), (70, 0), (75, 2), (80, 0)]
     entries = [*((at(second), mode, 0) for second, mode in changes), (at(180), None, HistoryQuality.GAP)]
