@@ -16,7 +16,7 @@ from headworks.gateway.historian.writer import Entry, HistoryWriter, storable
 from headworks.gateway.model.events import Event
 from headworks.gateway.model.tags import Type, now_us
 
-RIVAL = "Another gateway records to this database under the same site name. Give each its own gateway.site"
+SITE_CONFLICT = "Another gateway records to this database under the same site name. Give each its own gateway.site"
 _LIVING_US = 3 * SECOND_US
 """A site's last sign of life is younger than this while its gateway runs."""
 
@@ -28,7 +28,7 @@ class Delivery:
         self._overtaken: dict[str, Entry] = {}
         """The present value of each stepped tag that has later samples, from before the clock stepped back."""
         self._left_us: int | None = None  # the site's alive_us, as this gateway left it
-        self.rival_seen_at = -math.inf
+        self.conflict_seen_at = -math.inf
         """On the monotonic clock, when another gateway was last found to record under the name of this site."""
 
     def deliver(self, batches: Sequence[Batch]) -> None:
@@ -37,13 +37,13 @@ class Delivery:
         with writer.transaction() as connection:
             this_site = sites.c.id == writer.site_id
             alive_us: int | None = connection.scalar(sa.select(sites.c.alive_us).where(this_site))
-            self._yield_to_a_rival(alive_us)
+            self._refuse_a_site_in_use(alive_us)
             overtaken = dict(self._overtaken)
             entries: dict[str, list[Entry]] = defaultdict(list)
             arrived = _claim(connection, batches)
             news = [batch for batch in batches if batch.number > arrived[batch.start_id]]
             if news and len(news) == len(batches) and news[0].number == arrived[news[0].start_id] + 1:
-                self._look_for_a_rival(alive_us)
+                self._detect_a_conflict(alive_us)
             for batch in news:
                 missed, arrived[batch.start_id] = batch.number > arrived[batch.start_id] + 1, batch.number
                 if batch.begins is not None:
@@ -67,17 +67,17 @@ class Delivery:
             connection.execute(sites.update().where(this_site), {"alive_us": alive_us})
         self._overtaken, self._left_us = overtaken, alive_us
 
-    def _yield_to_a_rival(self, alive_us: int | None) -> None:
+    def _refuse_a_site_in_use(self, alive_us: int | None) -> None:
         """A newcomer keeps its samples in the spool, from where they follow it to the site name that it is given."""
         writer = self._writer
         if writer.database.file or self._left_us is not None or alive_us is None:
             return
         if abs(now_us() - alive_us) < _LIVING_US and any(tag.recording for tag in writer.tags.values()):
-            raise Unavailable(RIVAL)
+            raise Unavailable(SITE_CONFLICT)
 
-    def _look_for_a_rival(self, alive_us: int | None) -> None:
+    def _detect_a_conflict(self, alive_us: int | None) -> None:
         if self._left_us not in (None, alive_us):
-            self.rival_seen_at = time.monotonic()
+            self.conflict_seen_at = time.monotonic()
 
     def _store(self, connection: sa.Connection, entries: dict[str, list[Entry]], overtaken: dict[str, Entry]) -> None:
         writer = self._writer

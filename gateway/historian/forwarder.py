@@ -44,9 +44,9 @@ class Forwarder:
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
 
     @property
-    def rivalled(self) -> bool:
+    def site_conflict(self) -> bool:
         """Whether another gateway has lately recorded under the name of this site."""
-        return time.monotonic() - self._delivery.rival_seen_at < 60
+        return time.monotonic() - self._delivery.conflict_seen_at < 60
 
     def start(self) -> None:
         self._thread.start()

@@ -100,10 +100,10 @@ class HistoryReader:
             raise InputError("the range of time is empty")
         _check_size(len(intervals))
         with self._open(path) as (source, alive_us):
-            result_type = _result_type(source.tag, function)
+            kind = result_type(source.tag, function)
             line = _interpolant(source, intervals.edges(), alive_us, rules or Rules())
             times_us, values = fine_aggregates.aggregate(source, line, intervals, function)
-        series = HistoryData(result_type, times_us, *values, source.objects)
+        series = HistoryData(kind, times_us, *values, source.objects)
         return series.take(slice(None, None, -1)) if intervals.reverse else series
 
     def summaries(self, path: str, intervals: Intervals, *functions: Aggregate) -> list[HistoryData]:
@@ -115,15 +115,15 @@ class HistoryReader:
         edges_us = intervals.edges()
         with self._open(path) as (source, alive_us):
             tag = source.tag
-            result_types = [_result_type(tag, function) for function in functions]
+            kinds = [result_type(tag, function) for function in functions]
             line = _interpolant(source, edges_us, alive_us, Rules(extrapolate=False))
             held = line.restated(edges_us[:-1]) if tag.stepped else line
             answers = []
-            for function, result_type in zip(functions, result_types, strict=True):
+            for function, kind in zip(functions, kinds, strict=True):
                 function = Aggregate.TIME_AVERAGE if tag.stepped and function is Aggregate.AVERAGE else function
                 drawn = line if function is Aggregate.COUNT else held
                 times_us, values = fine_aggregates.aggregate(source, drawn, intervals, function)
-                answers.append(HistoryData(result_type, times_us, *values, source.objects))
+                answers.append(HistoryData(kind, times_us, *values, source.objects))
         return answers
 
     def spans(self, path: str, start_us: int, end_us: int) -> Spans:
@@ -196,10 +196,11 @@ class HistoryReader:
             yield TagRows(connection, tag), row.alive_us if row is not None and tag.recording else None
 
 
-def _result_type(tag: StoredTag, function: Aggregate) -> Type:
-    if (result_type := function.result(tag.type)) is None:
+def result_type(tag: StoredTag, function: Aggregate) -> Type:
+    """Of the aggregate of this tag, or `InputError` where it makes no sense."""
+    if (kind := function.result(tag.type)) is None:
         raise InputError(f"{tag.path} is no number, so it has no {function}. Try start, end or count.")
-    return result_type
+    return kind
 
 
 def _event(row: sa.RowMapping) -> Event:

@@ -150,9 +150,8 @@ class TagRows:
         times, seqs, cells, qualities = zip(*rows, strict=True)
         values = np.array(cells if self.tag.numeric else [self._place(text) for text in cells], np.float64)
         statuses = np.array(qualities, np.int64)
-        statuses[np.isnan(values) & (statuses < HistoryQuality.BAD)] = (
-            HistoryQuality.BAD
-        )  # left by a tag that had another type
+        of_another_type = np.isnan(values) & (statuses < HistoryQuality.BAD)  # from before the tag's type changed
+        statuses[of_another_type] = HistoryQuality.BAD
         return Rows(np.array(times, np.int64), np.array(seqs, np.int64), values, statuses)
 
     def _place(self, text: str | None) -> int | None:

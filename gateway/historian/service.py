@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from headworks.gateway.alarms.model import Alarm, Priority
 from headworks.gateway.historian.database import Database, Unavailable
-from headworks.gateway.historian.delivery import RIVAL, Delivery
+from headworks.gateway.historian.delivery import SITE_CONFLICT, Delivery
 from headworks.gateway.historian.folders import on_a_network
 from headworks.gateway.historian.forwarder import Forwarder
 from headworks.gateway.historian.reader import HistoryReader
@@ -253,10 +253,10 @@ class Historian:
             troubles.append(f"{self._database.name} was deleted or replaced, and its history with it")
         if not recorder.recording:
             troubles.insert(0, "No room: new samples are lost")
-        if forwarder.rivalled:
-            troubles.append(RIVAL)
-        if forwarder.rivalled and RIVAL not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
-            log.error(RIVAL)
+        if forwarder.site_conflict:
+            troubles.append(SITE_CONFLICT)
+        if forwarder.site_conflict and SITE_CONFLICT not in str(self._table.samples[f"{GATEWAY}.HistoryStatus"].value):
+            log.error(SITE_CONFLICT)
         values: dict[str, Value] = {
             "HistoryStatus": "; ".join(troubles) or ("Waiting for the database" if late else "Recording"),
             "HistoryBacklog": recorder.items + self._spool.items if late else 0,

@@ -25,7 +25,8 @@ class Event:
     source: str
     """The path of the tag or alarm, or the group."""
     action: str
-    """Audit: write, forecast, login, acknowledge, comment, shelve, unshelve, restore, note.
+    """Audit: write, forecast, login, password, user, certificate, restore, note, acknowledge, comment, shelve,
+    unshelve.
     Alarm: raised, cleared, acknowledged, commented, shelved, unshelved, suppressed, unsuppressed."""
     message: str
     severity: int = 100

@@ -71,7 +71,7 @@ def changes(reader: HistoryReader, catalog: Catalog, period: Period, notes: list
     rows: list[list[Cell]] = []
     beyond = refused = 0
     for event in EventQuery(period.start_us, period.end_us, "audit").events(reader):
-        if event.action in ("login", "logout", "acknowledge") or (event.action == "forecast" and event.accepted):
+        if event.action in ("login", "acknowledge") or (event.action == "forecast" and event.accepted):
             continue
         if not event.accepted:
             refused += 1

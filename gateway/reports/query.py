@@ -8,7 +8,7 @@ import numpy as np
 
 from headworks.control.errors import InputError
 from headworks.gateway.historian.days import Days, Zone, local, midnight
-from headworks.gateway.historian.reader import HistoryReader
+from headworks.gateway.historian.reader import HistoryReader, result_type
 from headworks.gateway.historian.series import (
     DAY_US,
     Aggregate,
@@ -80,9 +80,9 @@ class Query:
     def check(self, reader: HistoryReader, max_rows: int | None) -> None:
         """Refuse what cannot be answered, before any of the answer is sent."""
         function, stored = self.function, reader.tags()
-        for tag in (stored[path] for path in self.paths if function and path in stored):
-            if function and function.result(tag.type) is None:
-                raise InputError(f"{tag.path} is no number, so it has no {function}. Try start, end or count.")
+        for path in self.paths:
+            if function and path in stored:
+                result_type(stored[path], function)
         if max_rows is not None and (rows := self._rows(reader)) > max_rows:
             raise InputError(f"That is {rows:,} rows, and the limit is {max_rows:,}. Ask for less time, or for means.")
 

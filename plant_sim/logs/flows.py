@@ -111,6 +111,12 @@ def _without_options_of(source: LogSource, names: list[str]) -> LogSource:
     return replace(source, columns=tuple(others(source.columns)), unit=unit)
 
 
+def in_its_own_file(role: Measurand) -> Measurand:
+    """There it must be found, and a forecast of rain may be called just rain."""
+    words = (*role.words, *RAIN.words, "rain") if role is RAIN_FORECAST else role.words
+    return replace(role, required=True, words=words)
+
+
 def _read_apart(source: LogSource, role: Measurand, path: Path) -> TimeSeries:
     """Another program wrote this file, so the options that settle the log's notation count only if it needs them."""
     keys = [role.name, *(f"{role.name}.{setting}" for setting in SETTINGS)]
@@ -122,9 +128,7 @@ def _read_apart(source: LogSource, role: Measurand, path: Path) -> TimeSeries:
     unit = ",".join(own((source.unit or "").split(",")))
     plain = LogSource(path, tuple(own(source.columns)), unit, timezone=source.timezone)
     told = replace(plain, date_order=source.date_order, decimal=source.decimal)
-    wanted = replace(
-        role, required=True, words=(*role.words, *RAIN.words, "rain") if role is RAIN_FORECAST else role.words
-    )
+    wanted = in_its_own_file(role)
     with naming(path):
         try:
             return Log(plain, [role.name]).read([wanted])[role.name]

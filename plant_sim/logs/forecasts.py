@@ -9,7 +9,7 @@ import numpy as np
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.choice import Measurand
-from headworks.plant_sim.logs.flows import PRICE, RAIN, RAIN_FORECAST
+from headworks.plant_sim.logs.flows import PRICE, RAIN_FORECAST, in_its_own_file
 from headworks.plant_sim.logs.held import held_price
 from headworks.plant_sim.logs.numbers import Array
 from headworks.plant_sim.logs.read import Log
@@ -19,7 +19,7 @@ from headworks.plant_sim.plant import LogSource
 
 def read_rain_forecast(source: LogSource) -> tuple[Array, Array]:
     """In mm/h. A depth is what falls from its row's time until the next."""
-    series = _whole(source, replace(RAIN_FORECAST, words=(*RAIN_FORECAST.words, *RAIN.words, "rain")))
+    series = _whole(source, RAIN_FORECAST)
     if series.unit == "mm/h":
         return series.times_s, series.values
     if len(series.times_s) < 2:
@@ -38,7 +38,7 @@ def _whole(source: LogSource, role: Measurand) -> TimeSeries:
     log = Log(source, [role.name])
     if not source.unit and [channel.name.lower() for channel in log.tables[0].layout.channels] == ["value"]:
         log = Log(replace(source, unit=role.unit), [role.name])  # the JSON's rows, as a table
-    series = log.read([replace(role, required=True)])[role.name]
+    series = log.read([in_its_own_file(role)])[role.name]
     if not series.dated:
         raise InputError("Its times have no dates.")
     if timeless := series.left_out.get("with no time"):

@@ -49,9 +49,8 @@ def add_tags(space: AddressSpace, core: Core) -> None:
 
 def _variable_type(tag: Tag) -> int:
     if tag.type is Type.ENUM:
-        return (
-            ObjectIds.MultiStateValueDiscreteType
-        )  # its values are Int32, which HMIs that know no enumerations can use
+        # Its values are Int32, which HMIs that know no enumerations can use.
+        return ObjectIds.MultiStateValueDiscreteType
     if tag.type is Type.ANALOG or (tag.type is Type.ARRAY and tag.unit):
         return ObjectIds.AnalogItemType if tag.range else ObjectIds.AnalogUnitType
     return ObjectIds.BaseDataVariableType

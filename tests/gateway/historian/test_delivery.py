@@ -77,10 +77,10 @@ def test_two_gateways_under_one_site_name_are_noticed(store, delivery):
     delivery.deliver([batch("a", 1, 0, [LEVEL], Level=1.0)])
     store.put("Imported", [(at(0), 1.0, 0)])
     delivery.deliver([batch("a", 2, 1, Level=1.0)])
-    assert delivery.rival_seen_at < 0
+    assert delivery.conflict_seen_at < 0
     Delivery(HistoryWriter(store.database, store.site), []).deliver([batch("b", 1, 2, [LEVEL], Level=7.0)])
     delivery.deliver([batch("a", 3, 2, Level=1.0)])
-    assert delivery.rival_seen_at > 0
+    assert delivery.conflict_seen_at > 0
     assert store.values("Level") == [1.0, 1.0, "gap", 7.0, 1.0]
 
 
