@@ -27,6 +27,7 @@ _EDGES_S = SLOT_S * np.arange(_AHEAD + 1.0)
 _MIDDLES_S = _EDGES_S[:-1] + SLOT_S / 2
 _JUDGED_SLOTS = 4
 """A rain forecast is judged by what it said this long before."""
+_FORESEEN_SLOTS = 24
 _NIGHT_PERCENT = 2
 _SURE_SLOTS = 13
 
@@ -40,6 +41,13 @@ class _Model(NamedTuple):
     upstream_gain: float
     runoff: Runoff
     night_lps: float
+
+
+class Foreseen(NamedTuple):
+    """The trust in the rain forecast in force, and the most that rain is expected to add within six hours."""
+
+    trust: float = 0.0
+    runoff_lps: float = 0.0
 
 
 class Forecast:
@@ -62,6 +70,7 @@ class Forecast:
         self._expected: tuple[Array, Array, bool] | None = None
         self._expected_from: tuple[_Model | None, int] = (None, 0)
         self.days_learned = 0.0
+        self.foreseen = Foreseen()
         self.sure_lps = math.inf
         """The inflow now, with only that part of its departure that has lasted for three hours."""
 
@@ -170,9 +179,13 @@ class Forecast:
                 coming = stays + (seen[-1] - stays) * np.exp(-_EDGES_S[1:] / FADES_S)
                 arriving = self._routed(np.concatenate([seen, coming]))
                 flows_lps = flows_lps + model.upstream_gain * np.where(np.isnan(arriving), stays, arriving)
+        self.foreseen = Foreseen()
         if model.runoff.trust and self.rain.reach_s(self._slot_start_s):
             coming = self.rain.at(self._slot_start_s + _MIDDLES_S)
-            flows_lps = flows_lps + model.runoff.flows_lps(self._rains(RECENT)[0], coming)
+            # A storm that fills the pumps calls for all the room there is. A larger one could only be more wrong.
+            runoff_lps = np.minimum(model.runoff.flows_lps(self._rains(RECENT)[0], coming), self._storm_lps)
+            flows_lps = flows_lps + runoff_lps
+            self.foreseen = Foreseen(model.runoff.trust, float(runoff_lps[RECENT:][:_FORESEEN_SLOTS].max()))
         departures = self._inflow.values[-RECENT:] - flows_lps[:RECENT]
         stays, self.sure_lps = lasting(departures), math.inf
         if model.pattern.week.any() and not np.isnan(departures[-1]):

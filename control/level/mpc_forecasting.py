@@ -27,6 +27,12 @@ _CATCHING_UP = 3.0
 _FASTEST = 2.0
 """Per lag. A firmer ride would only pass on more noise."""
 
+# Of the largest storm.
+_SHOWER = 0.05
+"""Runoff of this size is half a storm, as far as the ride is concerned."""
+_DOUBLE_RISK = 0.1
+"""Runoff of this size doubles the cost of room."""
+
 
 def widening_steps(first_s: float, horizon_s: float) -> Array:
     """Steps that grow by half until they are even, and fill the horizon."""
@@ -44,6 +50,10 @@ class ForecastingMpc(Mpc):
     fills the band just as the largest storm is matched, and starts the pumps at once on any (Rosander). Its weight
     is ω⁴, with ``ω = (rise time / fill time²) · (rise / largest rise)^⅜``: nothing where storms are rare or take
     days to fill the band, and all-important where they take an hour.
+
+    *Rain*: riding would forbid the plan to start before the water comes. So it gives way as far as trusted rain
+    accounts for what flows, and room costs more instead, since the errors of a storm exceed those of the average hour.
+    A storm that the gauge and the forecast miss is ridden as ever.
     """
 
     name = "mpc"
@@ -70,7 +80,7 @@ class ForecastingMpc(Mpc):
         storm_lps = storms.largest_lps(night_lps)
         ride_m3 = max(low_m3 + _TOP * band_m3 - foot_m3, _LEAST_RIDE * band_m3)
         lag_s = max(1000 * ride_m3 / storm_lps * math.sqrt(tuning.smoothness), design.response_s)
-        weight = min(self._ride_weight(storm_lps, band_m3), max(lag_s / _FASTEST, design.response_s) ** -4)
+        weight = self._ride_weight(storm_lps, band_m3, lag_s)
         # A flow that lasts gives back the room that it took, as far as the next rise might reach the weir.
         kept_m3 = 0.0 if storms.outgrow_the_pumps(night_lps) else self._weir_m3 - band_m3 - foot_m3
         kept_m3 = min(max(kept_m3, _LEAST_RIDE * band_m3), ride_m3) if free else 0.0
@@ -80,7 +90,7 @@ class ForecastingMpc(Mpc):
 
         prices = self._thrift.prices(tuning, self._leads_s) if tuning.thrift else ()
         high_m3 = aim.high_m3 - _THRIFTY_MARGIN * band_m3 * bool(prices)
-        knots_m3, slopes = self._room_cost(low_m3, high_m3, band_m3)
+        knots_m3, slopes = self._room_cost(low_m3, high_m3, band_m3, storm_lps)
         if free:
             self.rest_m3 = float(np.interp(0.0, slopes + weight * (knots_m3 - line_m3), knots_m3))
         else:
@@ -92,20 +102,24 @@ class ForecastingMpc(Mpc):
         problem = self._problem(command_lps, unpumped_m3, cost, target_m3, weight / leniency, lag_s, *prices)
         return self._planner.solve(problem, self._guess_m3(start_m3))
 
-    def _ride_weight(self, storm_lps: float, band_m3: float) -> float:
+    def _ride_weight(self, storm_lps: float, band_m3: float, lag_s: float) -> float:
         design, seen = self._design, self._observer
-        storms = seen.catchment.storms
+        rain, storms = seen.catchment.forecast.foreseen, seen.catchment.storms
         # Where the rate limit cannot match the pumps' capacity within the band, the level rides on that limit anyway.
         within_rate = min(1.0, math.sqrt(2000 * self._aim.rate_lps_per_s * band_m3) / design.max_lps)
         fill_s = 1000 * band_m3 / (storm_lps * within_rate)
         rise = min((storms.rise_lps(seen.estimator.inflow_lps) + storms.mean_rise_lps) / storm_lps, 1.0)
-        return float((_RISE_S / fill_s**2) ** 4 * rise**1.5)
+        omega = min(_RISE_S / fill_s**2 * rise**0.375, 1 / max(lag_s / _FASTEST, design.response_s))
+        runoff = rain.runoff_lps / storm_lps
+        return float(omega * (1 - rain.trust * runoff / (runoff + rise + _SHOWER))) ** 4
 
-    def _room_cost(self, low_m3: float, high_m3: float, band_m3: float) -> VolumeCost:
-        risk = self._observer.catchment.risk
-        low_m3, high_m3 = low_m3 + _MARGIN * band_m3, high_m3 - _MARGIN * band_m3
+    def _room_cost(self, low_m3: float, high_m3: float, band_m3: float, storm_lps: float) -> VolumeCost:
+        risk, rain = self._observer.catchment.risk, self._observer.catchment.forecast.foreseen
+        margin_m3 = _MARGIN * (1 + rain.trust) * band_m3  # a plan that knows what is coming goes right up to it
+        low_m3, high_m3 = low_m3 + margin_m3, high_m3 - margin_m3
         knots_m3 = np.unique(np.concatenate([low_m3 + risk.rooms_m3, high_m3 - risk.rooms_m3]))
         above = np.interp(high_m3 - knots_m3, risk.rooms_m3, risk.pushes[0])
         below = np.interp(knots_m3 - low_m3, risk.rooms_m3, risk.pushes[1])
         beyond_m3 = knots_m3 - np.minimum(np.maximum(knots_m3, low_m3), high_m3)
-        return VolumeCost(knots_m3, above - below + risk.stiffness * beyond_m3)
+        storminess = 1 + rain.trust * rain.runoff_lps / (_DOUBLE_RISK * storm_lps)
+        return VolumeCost(knots_m3, storminess * (above - below + risk.stiffness * beyond_m3))

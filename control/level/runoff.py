@@ -18,14 +18,19 @@ _SHAPES /= _SHAPES.sum(axis=1, keepdims=True)
 """Unit hydrographs of linear reservoirs in series (Nash), from street runoff to infiltration."""
 _TERMS = 2 * len(_SHAPES)
 _MEMORY_SLOTS = 180 * DAY
-_SHOWER_MM_PER_H = np.concatenate([np.zeros(DAY), np.full(4, 3.0), np.zeros(DAY)])
+_HOUR = DAY // 24
+_BLUR = np.hanning(3 * _HOUR + 1) / np.hanning(3 * _HOUR + 1).sum()
+"""The water's timing is not known to the quarter hour, and a small basin would pass such detail on to the pumps."""
+_USEFUL_TRUST = 1 / 3
+_FULL_MM_PER_H = 6.0
+_SHOWER_MM_PER_H = np.concatenate([np.zeros(DAY), np.full(_HOUR, 3.0), np.zeros(DAY)])
 """Before any rain is seen, the fit is told that an hour of this did nothing."""
 
 
 def _intensities(rain_mm_per_h: Array) -> tuple[Array, Array]:
-    """The root lets a catchment saturate, as one does that overflows upstream."""
+    """Both saturate, as a sewer does that overflows upstream. So a clogged gauge that empties at once is no storm."""
     rain = np.fmax(rain_mm_per_h, 0.0)
-    return rain, np.sqrt(rain)
+    return _FULL_MM_PER_H * np.tanh(rain / _FULL_MM_PER_H), np.sqrt(rain)
 
 
 def _terms(rain_mm_per_h: Array) -> Array:
@@ -40,7 +45,7 @@ _RIDGE = np.diag(np.nansum(_terms(_SHOWER_MM_PER_H) ** 2, axis=1))
 
 
 class Runoff(NamedTuple):
-    """``runoff = Σ βᵢ hydrographᵢ * (rain or √rain)``, with β ≥ 0 by least squares.
+    """``runoff = Σ βᵢ hydrographᵢ * (tanh or root of the rain)``, with β ≥ 0 by least squares.
 
     ``products`` holds the sums of products of the terms and the inflow: for the rain that fell, and for the rain that
     was forecast. Keeping sums, the fit remembers storms long after the history has let go of them.
@@ -49,10 +54,7 @@ class Runoff(NamedTuple):
     products: Array = np.zeros((2, _TERMS + 1, _TERMS + 1))
     responses: Array = np.zeros((2, RECENT))
     trust: float = 0.0
-    """The share of the forecast's runoff that has come, times ``(what it explained / what the rain did)^1.5``.
-
-    Acting on a wrong shower costs more than missing one, so a forecast gets less credit than least squares gives it.
-    """
+    """The share of the forecast's runoff that has come, by least squares."""
 
     def having_seen(self, departures: Array, fallen: Array, forecast: Array, slots: int) -> "Runoff":
         """Learn from the last ``slots`` of these histories, where there was a forecast."""
@@ -74,18 +76,20 @@ class Runoff(NamedTuple):
         x, _, failure = qp.solve(qp.Qp(fell[:-1, :-1] + _RIDGE, -fell[-1, :-1] / size, *limits))
         weights = np.zeros(_TERMS) if failure else size * x
         claimed, came = weights @ told[:-1, :-1] @ weights, weights @ told[-1, :-1]
-        share = float(np.clip(came / (claimed + 1e-30), 0, 1))
-        by_forecast = share * (2 * came - share * claimed)
-        by_rain = weights @ (2 * fell[-1, :-1] - fell[:-1, :-1] @ weights)
-        trust = share * float(np.clip(by_forecast / (by_rain + 1e-30), 0, 1)) ** 1.5
+        trust = float(np.clip(came / (claimed + 1e-30), 0, 1))
         return cls(products, weights.reshape(2, -1) @ _SHAPES, trust)
 
     def flows_lps(self, fallen: Array, forecast: Array) -> Array:
-        """In the slots of ``fallen``, and then in those of ``forecast``."""
-        flows_lps = np.zeros(len(fallen) + len(forecast))
-        for past, coming, response in zip(_intensities(fallen), _intensities(forecast), self.responses, strict=True):
-            flows_lps += np.convolve(np.concatenate([past, self.trust * coming]), response)[: len(flows_lps)]
-        return flows_lps
+        """In the slots of ``fallen``, and then in those of ``forecast``.
+
+        As far as the forecast is not trusted, the last hour's rain dies away. To expect it to stop at once would
+        leave too little room. Under a useless forecast the gauge does not count either, as under none.
+        """
+        flows_lps, left = np.zeros(len(fallen) + len(forecast)), np.exp(-np.arange(len(forecast)) / _HOUR)
+        for past, told, response in zip(_intensities(fallen), _intensities(forecast), self.responses, strict=True):
+            coming = self.trust * told + (1 - self.trust) * past[-_HOUR:].mean() * left
+            flows_lps += np.convolve(np.concatenate([past, coming]), response)[: len(flows_lps)]
+        return min(self.trust / _USEFUL_TRUST, 1.0) * np.convolve(flows_lps, _BLUR, "same")
 
     def save(self) -> dict[str, Any]:
         return {"products": self.products.tolist()} if self.products.any() else {}

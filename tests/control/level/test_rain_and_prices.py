@@ -22,6 +22,7 @@ EDGES_S = MONDAY + 900.0 * np.arange(SLOTS + 1)
 RANDOM = np.random.default_rng(0)
 RAIN = np.convolve((RANDOM.random(SLOTS) < 0.006) * RANDOM.uniform(1, 4, SLOTS), np.ones(8))[:SLOTS]
 RUNOFF_LPS = np.convolve(RAIN, np.interp(np.arange(30), [0, 5, 29], [0, 80, 0]))[:SLOTS]
+RAINS = "rain_mm_per_h", "rain_forecast_mm_per_h"
 
 
 @pytest.fixture
@@ -36,12 +37,14 @@ def logged(case, days=19, inflow_lps=1000 + RUNOFF_LPS, **columns):
 
 
 @pytest.mark.parametrize(
-    ("forecast", "trust"), [(RAIN, 1), (2 * RAIN, 0.5), (np.roll(RAIN, 672), 0)], ids=["true", "twice", "useless"]
+    ("forecast", "trust"),
+    [(RAIN, 1), (RAIN + np.roll(RAIN, 672), 0.5), (np.roll(RAIN, 672), 0)],
+    ids=["true", "half invented", "useless"],
 )
 def test_the_response_and_the_trust_are_learned(forecast, trust):
     runoff = Runoff().having_seen(RUNOFF_LPS, RAIN, forecast, SLOTS - 400)
     assert runoff.trust == pytest.approx(trust, abs=0.07)
-    assert abs(runoff.flows_lps(RAIN, RAIN[:0]) - RUNOFF_LPS).max() < 0.15 * RUNOFF_LPS.max()
+    assert abs(runoff._replace(trust=1).flows_lps(RAIN, RAIN[:0]) - RUNOFF_LPS).max() < 0.15 * RUNOFF_LPS.max()
     assert Runoff.restored(runoff.save()).responses == pytest.approx(runoff.responses)
 
 
@@ -59,6 +62,30 @@ def test_a_good_forecast_helps_a_useless_one_does_no_harm_and_a_gauge_alone_chan
     assert good["roughness_lps"] < 0.75 * without["roughness_lps"]
     assert useless["roughness_lps"] < 1.05 * without["roughness_lps"]
     assert good["outside_band_percent"] <= without["outside_band_percent"]
+
+
+def test_a_storm_that_gauge_and_forecast_miss_is_ridden_as_without_them(plant):
+    storm_lps = np.interp(np.arange(SLOTS), 1760 + np.array([0, 4, 20, 32]), [0, 4500, 4500, 0])
+    dry = np.arange(SLOTS) < 1600
+    inflow_lps, columns = 1000 + dry * RUNOFF_LPS + storm_lps, dict.fromkeys(RAINS, dry * RAIN)
+    without, told = (Bench(logged(plant(), 19, inflow_lps, **each)).run(19 * 24) for each in ({}, columns))
+    assert told.level[3 * 1760 :].max() < without.level[3 * 1760 :].max() + 0.1
+    assert np.abs(np.diff(told.pump[3 * 1760 :])).max() < 1.2 * np.abs(np.diff(without.pump[3 * 1760 :])).max()
+
+
+def test_a_gauge_that_empties_at_once_is_no_larger_a_storm_than_heavy_rain():
+    runoff = Runoff().having_seen(RUNOFF_LPS, RAIN, RAIN, SLOTS - 400)
+    tip, heavy = np.zeros((2, 96))
+    tip[40], heavy[40:48] = 80, 10
+    assert runoff.flows_lps(np.zeros(96), tip).max() < 0.5 * runoff.flows_lps(np.zeros(96), heavy).max()
+
+
+def test_rain_that_falls_is_expected_to_go_on_as_far_as_the_forecast_is_doubted():
+    runoff = Runoff().having_seen(RUNOFF_LPS, RAIN, RAIN, SLOTS - 400)
+    fallen = np.append(np.zeros(88), np.full(8, 3.0))
+    useless, doubted, trusted = (runoff._replace(trust=t).flows_lps(fallen, np.zeros(96))[96:] for t in (0, 0.5, 1))
+    assert not useless.any()
+    assert doubted.sum() > 1.15 * trusted.sum() > 0
 
 
 def test_nothing_over_a_day_ahead_and_no_measurement_ahead_changes_a_command(plant):
