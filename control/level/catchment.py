@@ -27,6 +27,7 @@ class Catchment:
         """``arrived_m3`` is a running total, or NaN. ``metered_m3`` is what else will come, at the risk's leads."""
         forecast_m3 = self.forecast.volumes_m3(inflow_lps, self._leads_s)[self._places]
         self.storms.check(math.nan if math.isnan(arrived_m3) else inflow_lps, forecast_m3[:2])
+        self.forecast.peak_lps = self.storms.peak_lps
         self.risk.check(arrived_m3, forecast_m3[2:] + metered_m3)
 
     def save(self) -> dict[str, Any]:

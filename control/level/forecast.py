@@ -70,6 +70,8 @@ class Forecast:
         self._expected: tuple[Array, Array, bool] | None = None
         self._expected_from: tuple[_Model | None, int] = (None, 0)
         self.days_learned = 0.0
+        self.peak_lps = 0.0
+        """The most that the sewer is known to carry. No rain is expected to bring more than that or the pumps take."""
         self.foreseen = Foreseen()
         self.sure_lps = math.inf
         """The inflow now, with only that part of its departure that has lasted for three hours."""
@@ -182,8 +184,8 @@ class Forecast:
         self.foreseen = Foreseen()
         if model.runoff.trust and self.rain.reach_s(self._slot_start_s):
             coming = self.rain.at(self._slot_start_s + _MIDDLES_S)
-            # A storm that fills the pumps calls for all the room there is. A larger one could only be more wrong.
-            runoff_lps = np.minimum(model.runoff.flows_lps(self._rains(RECENT)[0], coming), self._storm_lps)
+            runoff_lps = model.runoff.flows_lps(self._rains(RECENT)[0], coming)
+            runoff_lps = np.minimum(runoff_lps, max(self.peak_lps, self._storm_lps))
             flows_lps = flows_lps + runoff_lps
             self.foreseen = Foreseen(model.runoff.trust, float(runoff_lps[RECENT:][:_FORESEEN_SLOTS].max()))
         departures = self._inflow.values[-RECENT:] - flows_lps[:RECENT]

@@ -89,7 +89,7 @@ class ForecastingMpc(Mpc):
         target_m3 = line_m3 + (start_m3 - line_m3) * np.exp(self._planner.times_s * (-1 / (_CATCHING_UP * lag_s)))
 
         prices = self._thrift.prices(tuning, self._leads_s) if tuning.thrift else ()
-        high_m3 = aim.high_m3 - _THRIFTY_MARGIN * band_m3 * bool(prices)
+        high_m3 = aim.high_m3 - (self._storm_room_m3(band_m3) if prices else 0.0)
         knots_m3, slopes = self._room_cost(low_m3, high_m3, band_m3, storm_lps)
         if free:
             self.rest_m3 = float(np.interp(0.0, slopes + weight * (knots_m3 - line_m3), knots_m3))
@@ -101,6 +101,12 @@ class ForecastingMpc(Mpc):
         cost = VolumeCost(knots_m3, slopes / leniency)
         problem = self._problem(command_lps, unpumped_m3, cost, target_m3, weight / leniency, lag_s, *prices)
         return self._planner.solve(problem, self._guess_m3(start_m3))
+
+    def _storm_room_m3(self, band_m3: float) -> float:
+        """What thrift leaves empty: also room for a storm beyond the pumps, unless the rain will announce it."""
+        catchment = self._observer.catchment
+        unannounced_m3 = (1 - catchment.forecast.foreseen.trust) * catchment.storms.most_backlog_m3
+        return min(_THRIFTY_MARGIN * band_m3 + unannounced_m3, (1 - _LEAST_RIDE) * band_m3)
 
     def _ride_weight(self, storm_lps: float, band_m3: float, lag_s: float) -> float:
         design, seen = self._design, self._observer

@@ -39,7 +39,9 @@ class Storms:
         self._checks = 1
         self.seen_s = 0.0
         self.mean_rise_lps = _PRIOR_RISE * design.max_lps
-        self._peak_lps = 0.0
+        self.peak_lps = self._backlog_m3 = 0.0
+        self.most_backlog_m3 = 0.0
+        """The most that has come beyond what the pumps take, in one storm."""
 
     def rise_lps(self, inflow_lps: float) -> float:
         rise_lps = abs(inflow_lps - self._promised_lps[0]) - _UNUSUAL * math.exp(self._usual)
@@ -48,12 +50,12 @@ class Storms:
     def largest_lps(self, night_lps: float) -> float:
         """The rise above the night's flow to be ready for: at first all that the pumps take, later what has come."""
         spare_lps = max(self._max_lps - night_lps, self._max_lps / 5)
-        expected_lps = max(_LARGER_TO_COME * (self._peak_lps - night_lps), spare_lps * self._prior)
+        expected_lps = max(_LARGER_TO_COME * (self.peak_lps - night_lps), spare_lps * self._prior)
         return min(max(expected_lps, spare_lps / 100), spare_lps)
 
     def outgrow_the_pumps(self, night_lps: float) -> bool:
         """Whether one clearly has, or the pumps are so small beside the sewage that one soon may."""
-        return self._peak_lps > 1.05 * self._max_lps or _PRIOR_PEAK * night_lps * self._prior > self._max_lps
+        return self.peak_lps > 1.05 * self._max_lps or _PRIOR_PEAK * night_lps * self._prior > self._max_lps
 
     @property
     def _prior(self) -> float:
@@ -69,20 +71,25 @@ class Storms:
             self._checks += 1
             size = math.log(abs(surprise_lps) + _LEAST_SURPRISE * self._max_lps)
             self._usual += max(1 / self._checks, self._every_s / _USUAL_MEMORY_S) * (size - self._usual)
-            self._peak_lps = max(inflow_lps, self._peak_lps * (1 - self._every_s / _MEMORY_S))
+            remembered = 1 - self._every_s / _MEMORY_S
+            self.peak_lps = max(inflow_lps, self.peak_lps * remembered)
+            self._backlog_m3 = max(self._backlog_m3 + (inflow_lps - self._max_lps) * self._every_s / 1000, 0.0)
+            self.most_backlog_m3 = max(self._backlog_m3, self.most_backlog_m3 * remembered)
         self._promised_lps.append(1000 * float(forecast_m3[1] - forecast_m3[0]) / self._every_s)
 
     def save(self) -> dict[str, Any]:
         return {
             "seen_s": self.seen_s,
             "mean_rise_lps": self.mean_rise_lps,
-            "peak_lps": self._peak_lps,
+            "peak_lps": self.peak_lps,
             "usual_lps": math.exp(self._usual),
+            "backlog_m3": self.most_backlog_m3,
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         values = [float(saved[key]) for key in ("seen_s", "mean_rise_lps", "peak_lps", "usual_lps")]
+        values.append(float(saved.get("backlog_m3", 0.0)))
         if not all(0 <= value < math.inf for value in values):
             raise ValueError("a storm of no possible size")
-        self.seen_s, self.mean_rise_lps, self._peak_lps, usual_lps = values
+        self.seen_s, self.mean_rise_lps, self.peak_lps, usual_lps, self.most_backlog_m3 = values
         self._usual, self._checks = math.log(usual_lps), 1 + int(self.seen_s / self._every_s)

@@ -124,6 +124,18 @@ def test_thrift_saves_on_a_tunnel_and_keeps_the_band(plant):
     assert thrifty["outside_band_percent"] == thrifty["overflow_m3"] == 0
 
 
+@pytest.mark.parametrize("told", [(), RAINS], ids=["unannounced", "forecast"])
+def test_thrift_leaves_the_room_that_storms_beyond_the_pumps_have_needed(plant, told):
+    rain = 5.0 * (np.arange(SLOTS) % (3 * 96) // 24 == 4)  # six hours in every third day, as the dear hours end
+    inflow_lps = 1000 + np.convolve(rain, np.full(8, 120))[:SLOTS]
+    prices = np.where(np.arange(SLOTS) % 96 < 32, 0.02, 0.1)
+    tunnel = "basin.area_m2=18000", "basin.height_m=5.5", "pump.max_lps=3000"
+    case = logged(plant(*tunnel), 11, inflow_lps, price_per_kwh=prices, **dict.fromkeys(told, rain))
+    plain, thrifty = (run(case.tuned(thrift=thrift)) for thrift in (0, 1))
+    assert thrifty.scores["overflow_m3"] <= 1.2 * plain.scores["overflow_m3"]
+    assert thrifty.cost_per_m3 < 0.95 * plain.cost_per_m3
+
+
 def test_thrift_pumps_most_when_it_is_paid_to_and_ends_with_the_prices(plant):
     bench = Bench(plant("energy.thrift=1", inflow=Drawn((0, 1000))))
     hours = np.arange(48)
