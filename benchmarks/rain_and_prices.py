@@ -1,13 +1,14 @@
 """What a rain forecast and day-ahead prices are worth, beside the same loop without them.
 
-    python benchmarks/rain_and_prices.py [rain|prices|both] [SEEDS] [DAYS]
+    python benchmarks/rain_and_prices.py [rain|prices|both] [SEEDS]
 
-Rain: the two logs that have a gauge, set up as in smoothness.py with the band of 8 hours. No archived forecast was at
-hand, so the forecast is the true rain, which is a bound; that rain spoiled; and the rain of a week before, which is
-useless. Prices: a tunnel whose band holds a day's flow, with generated inflow and prices.
+Rain: the two logs that have a gauge, set up as in smoothness.py. No archived forecast was at hand, so the forecast is
+the true rain, which is a bound; that rain spoiled; and the rain of a week before, which is useless. Prices: a tunnel
+whose band holds a day's flow, with four weeks of generated inflow and prices.
 """
 
 import sys
+from itertools import product
 
 from smoothness import configured, in_parallel, season, with_rain  # first: it sets the path and the threads
 
@@ -20,7 +21,7 @@ from headworks.plant_sim.level.run import run
 from headworks.plant_sim.level.verdicts import saving
 from headworks.plant_sim.logs import Held
 
-LOGS = ("denmark", "us-sewer-2011")
+STRETCHES = (("denmark", (0, 90)), ("denmark", (90, 173)), ("us-sewer-2011", (0, 90)))
 HOUR_SLOTS = 3600 // SLOT_S
 MISSED = INVENTED = 0.15
 THRIFTS = (0, 0.3, 1, 3)
@@ -49,8 +50,8 @@ def spoiled(rain, seed):
     return forecast
 
 
-def rained(name, days, told, seed, progress):
-    case = season(name, (0, days), 8)
+def rained(name, days, hours, told, seed, progress):
+    case = season(name, days, hours)
     gauge, times_s = case.log.rain_mm_per_h, case.log.times_s
     edges_s = SLOT_S * np.arange(times_s[0] // SLOT_S, times_s[-1] // SLOT_S + 2)
     rain = np.nan_to_num(gauge.means(edges_s))
@@ -59,29 +60,29 @@ def rained(name, days, told, seed, progress):
     return run(with_rain(case, *rains), progress)
 
 
-def rain(seeds, days):
-    print("| Log | Forecast | Roughness, L/s | Over that without rain | Outside, % |\n" + "|---" * 5 + "|")
+def rain(seeds):
+    print("| Log, days, band | Forecast | Roughness, L/s | Over that without rain | Outside, % |\n" + "|---" * 5 + "|")
     kinds = {"none": [0], "true": [0], "spoiled": range(seeds), "another week's": [0]}
-    for name in LOGS:
-        cases = [(name, days, told, seed) for told, some in kinds.items() for seed in some]
+    for hours, (name, days) in product((8, 2), STRETCHES):
+        cases = [(name, days, hours, told, seed) for told, some in kinds.items() for seed in some]
         runs = in_parallel(rained, cases)
         for told in kinds:
-            own = [one for case, one in zip(cases, runs, strict=True) if case[2] == told]
+            own = [one for case, one in zip(cases, runs, strict=True) if case[3] == told]
             rough, outside = np.array([(one.roughness_lps, one.outside_percent) for one in own]).T
             cells = spread(rough, ".1f"), spread(rough / runs[0].roughness_lps, ".2f"), spread(outside, ".2f")
-            print(f"| {name} | {told} | {' | '.join(cells)} |", flush=True)
+            print(f"| {name}, {days[0]} to {days[1]}, {hours} h | {told} | {' | '.join(cells)} |", flush=True)
     print()
 
 
-def priced(days, thrift, seed, progress):
-    case = configured(TUNNEL, seed=seed, days=days)
+def priced(thrift, seed, progress):
+    case = configured(TUNNEL, seed=seed, days=28)
     return cheapest_foreseen(case) if thrift is None else run(case.tuned(thrift=thrift), progress)
 
 
-def prices(seeds, days):
+def prices(seeds):
     print("| Thrift | Saving per m³, % | Roughness, L/s | Outside, % | Overflow, m³ |\n" + "|---" * 5 + "|")
     thrifts = (*THRIFTS, None)
-    runs = in_parallel(priced, [(days, thrift, seed) for thrift in thrifts for seed in range(seeds)])
+    runs = in_parallel(priced, [(thrift, seed) for thrift in thrifts for seed in range(seeds)])
     for row, thrift in enumerate(thrifts):
         own = runs[row * seeds : (row + 1) * seeds]
         cells = (
@@ -99,11 +100,11 @@ def spread(values, form):
     return mean if least == most else f"{mean} ({least} to {most})"
 
 
-def main(part="both", seeds="3", days=None):
+def main(part="both", seeds="6"):
     if part != "prices":
-        rain(int(seeds), float(days or 90))
+        rain(int(seeds))
     if part != "rain":
-        prices(int(seeds), float(days or 28))
+        prices(int(seeds))
 
 
 if __name__ == "__main__":
