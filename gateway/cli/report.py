@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from headworks.gateway.cli import options
-from headworks.gateway.cli.history import Output, Site, catalog_of, deliver, opened
 from headworks.gateway.cli.output import say
+from headworks.gateway.cli.stored import Output, Site, catalog_of, deliver, opened
 
 commands = typer.Typer()
 

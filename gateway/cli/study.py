@@ -1,7 +1,5 @@
 """`simulate`, `compare` and `tune`: a loop on its simulated plant, as fast as it will run."""
 
-import json
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
@@ -23,6 +21,7 @@ from headworks.gateway.cli.output import (
     show_study,
     table,
 )
+from headworks.gateway.model.notation import toml_key, toml_value
 from headworks.plant_sim.plant import LogSource, Scenario
 from headworks.plant_sim.study import Study, Trial
 
@@ -108,7 +107,7 @@ def tune(
     if not kind.simulated:
         say(f"# Keep your own [loops.{name}.io] with this: without it, the loop runs on the simulator.")
     given = kind.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"io"})
-    for line in _toml(f"loops.{_key(name)}", {"kind": kind.kind} | given, recommended):
+    for line in _toml(f"loops.{toml_key(name)}", {"kind": kind.kind} | given, recommended):
         say(line)
     # As comments, so that all of the output is a configuration; with m3 for m³, so that it is one in any code page.
     for line in [study.title, "", *table(study), "", *study.summary]:
@@ -142,22 +141,8 @@ def _toml(name: str, given: Mapping[str, Any], recommended: Mapping[str, Any]) -
     yield f"[{name}]"
     for key, value in keys.items():
         if not isinstance(value, dict):
-            yield f"{_key(key)} = {_value(value)}" + ("  # recommended" if key in recommended else "")
+            yield f"{toml_key(key)} = {toml_value(value)}" + ("  # recommended" if key in recommended else "")
     yield ""
     for key, value in keys.items():
         if isinstance(value, dict):
-            yield from _toml(f"{name}.{_key(key)}", given.get(key, {}), recommended.get(key, {}))
-
-
-def _value(value: Any) -> str:
-    """In ASCII, so that it is the same in any code page."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    # JSON's own escapes write a character beyond U+FFFF as two, which TOML refuses.
-    return re.sub(r"[^ -~]", lambda found: f"\\U{ord(found[0]):08x}", json.dumps(value, ensure_ascii=False))
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key)
+            yield from _toml(f"{name}.{toml_key(key)}", given.get(key, {}), recommended.get(key, {}))

@@ -1,7 +1,6 @@
 """Our namespace as NodeSet2 XML (Part 6, Annex F), for the engineering tools of an HMI."""
 
 import dataclasses
-import re
 from datetime import datetime
 from importlib import metadata
 from typing import Any
@@ -12,6 +11,7 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 
 from headworks.gateway.core import Core
+from headworks.gateway.model.notation import NOT_IN_XML
 from headworks.gateway.model.tags import Role
 from headworks.gateway.opcua.encoding.values import NAMESPACE_URI
 from headworks.gateway.opcua.information_model import PUBLISHED, add_model
@@ -20,7 +20,6 @@ from headworks.gateway.opcua.nodes.space import AddressSpace, Node
 
 _NODESET = "http://opcfoundation.org/UA/2011/03/UANodeSet.xsd"
 _TYPES = "http://opcfoundation.org/UA/2008/02/Types.xsd"
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def export(core: Core) -> bytes:
@@ -36,7 +35,7 @@ def export(core: Core) -> bytes:
     root.extend(map(_node, space.own_nodes()))
     ElementTree.indent(root)
     text = ElementTree.tostring(root, "unicode")
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{_NOT_IN_XML.sub("?", text)}\n'.encode()
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{NOT_IN_XML.sub("?", text)}\n'.encode()
 
 
 def _id(key: int | str) -> str:

@@ -17,9 +17,10 @@ from asyncua.ua.status_codes import StatusCodes
 from headworks.control.errors import InputError
 from headworks.gateway.core import Core
 from headworks.gateway.model.acceptor import Acceptor
+from headworks.gateway.model.notation import opcua_url
 from headworks.gateway.model.supervisor import cancel
 from headworks.gateway.opcua.connection.channel import SecureChannel
-from headworks.gateway.opcua.connection.endpoints import Endpoints, application_name, url_of
+from headworks.gateway.opcua.connection.endpoints import Endpoints, application_name
 from headworks.gateway.opcua.connection.reverse import keep_dialling
 from headworks.gateway.opcua.encoding import wire
 from headworks.gateway.opcua.services import Services
@@ -54,7 +55,7 @@ class OpcUaServer:
         except BaseException:
             await self._acceptor.close()
             raise
-        self.url = url_of(names[0] if names else "localhost", self._acceptor.port)
+        self.url = opcua_url(names[0] if names else "localhost", self._acceptor.port)
         supervisor = core.supervisor
         self._acceptor.serve(supervisor, "the OPC UA port", self._new_protocol)
         self._tasks = [supervisor.every(WATCH_S, "the watch over the OPC UA sessions", self._watch)]
@@ -93,7 +94,7 @@ class OpcUaServer:
             return False
         # A name in `hostnames` is one by which the client knows us, and checks our certificate.
         names = self._settings.hostnames
-        return await channel.invite(url_of(names[0], self._acceptor.port) if names else self.url)
+        return await channel.invite(opcua_url(names[0], self._acceptor.port) if names else self.url)
 
     def _admit(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> SecureChannel | None:
         if writer.get_extra_info("peername") is None:

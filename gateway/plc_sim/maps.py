@@ -1,15 +1,14 @@
 """Where each loop is served: by its own ``io`` table where that names the protocol, else by the default map."""
 
 import itertools
-import json
 import math
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
 from headworks.gateway.drivers.modbus.settings import ModbusIo
 from headworks.gateway.drivers.opcua.settings import OpcUaIo
+from headworks.gateway.model.notation import opcua_url, toml_key, toml_value
 from headworks.gateway.model.signals import HEARTBEAT, PERMISSION, Signals
 from headworks.gateway.model.tags import Type
 
@@ -58,11 +57,7 @@ def default_io(protocol: str, host: str, port: int, wires: Mapping[str, Mapping[
     """The ``io`` table with which a gateway reaches the default map."""
     if protocol == "modbus":
         return {"driver": protocol, "host": host, "port": port, "signals": wires}
-    return {"driver": protocol, "url": endpoint(host, port), "security": "none", "signals": wires}
-
-
-def endpoint(host: str, port: int) -> str:
-    return f"opc.tcp://[{host}]:{port}" if ":" in host else f"opc.tcp://{host}:{port}"
+    return {"driver": protocol, "url": opcua_url(host, port), "security": "none", "signals": wires}
 
 
 def port_of(io: ModbusIo | OpcUaIo) -> int:
@@ -71,16 +66,6 @@ def port_of(io: ModbusIo | OpcUaIo) -> int:
 
 def as_toml(loop: str, io: Mapping[str, Any]) -> str:
     """A table made by `default_io`, for pasting into the gateway's configuration."""
-    lines = [
-        f"[loops.{_key(loop)}.io]",
-        *(f"{key} = {json.dumps(value)}" for key, value in io.items() if key != "signals"),
-    ]
-    for name, wire in io["signals"].items():
-        lines.append(
-            f"signals.{_key(name)} = {{ {', '.join(f'{key} = {json.dumps(value)}' for key, value in wire.items())} }}"
-        )
-    return "\n".join(lines)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
+    keys = (f"{key} = {toml_value(value)}" for key, value in io.items() if key != "signals")
+    wires = (f"signals.{toml_key(name)} = {toml_value(wire)}" for name, wire in io["signals"].items())
+    return "\n".join([f"[loops.{toml_key(loop)}.io]", *keys, *wires])

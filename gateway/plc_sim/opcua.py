@@ -14,10 +14,11 @@ from asyncua.common.callback import CallbackType, ServerItemCallback
 from headworks.control.errors import InputError
 from headworks.gateway.drivers.opcua import session
 from headworks.gateway.drivers.opcua.settings import Node, OpcUaIo
+from headworks.gateway.model.notation import opcua_url
 from headworks.gateway.model.signals import HEARTBEAT, PERMISSION
 from headworks.gateway.model.tags import Type
 from headworks.gateway.plc_sim.link import LOOPBACK, Link
-from headworks.gateway.plc_sim.maps import NAMESPACE, endpoint
+from headworks.gateway.plc_sim.maps import NAMESPACE
 from headworks.gateway.plc_sim.program import Program
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
@@ -63,7 +64,7 @@ class OpcUaMemory:
         server.allow_remote_admin(False)
         server.set_match_discovery_client_ip(False)  # or it would advertise its port behind the link
         server.socket_address = (LOOPBACK, 0)
-        server.set_endpoint(endpoint(link.host, link.port))
+        server.set_endpoint(opcua_url(link.host, link.port))
         own = await server.register_namespace(NAMESPACE)
         for program, io in self._loops:
             folder = await server.nodes.objects.add_folder(

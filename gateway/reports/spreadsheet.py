@@ -1,7 +1,6 @@
 """Workbooks. Unlike CSV, they hold numbers and times that open alike under any regional settings."""
 
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -21,13 +20,13 @@ from headworks.gateway.historian.series import (
     Window,
 )
 from headworks.gateway.model.events import Event
+from headworks.gateway.model.notation import NOT_IN_XML
 from headworks.gateway.model.tags import Tag, Type, Value
 from headworks.gateway.reports.catalog import Catalog, state_name
 from headworks.gateway.reports.quantities import shown_total
 from headworks.gateway.reports.query import Query
 
 MAX_CELLS = 500_000
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MAX_CHARS = 32_767  # in one cell
 
 Content = Value | datetime | None
@@ -152,7 +151,7 @@ def _workbook(title: str, headings: Sequence[str], rows: Iterable[Row], finely: 
         if font is None and not isinstance(content, str | datetime):
             return content
         if isinstance(content, str):
-            made = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", content)[:_MAX_CHARS])
+            made = WriteOnlyCell(sheet, NOT_IN_XML.sub("\ufffd", content)[:_MAX_CHARS])
             made.data_type = "s"  # or text that begins with = would be a formula
         else:
             made = WriteOnlyCell(sheet, content)

@@ -11,9 +11,8 @@ import socket
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
-from headworks.control.errors import InputError
 from headworks.gateway.model.events import Event, Journal, excerpt
-from headworks.gateway.model.files import read_record, set_aside, write_record
+from headworks.gateway.model.files import NewerFormat, read_record, set_aside, write_record
 from headworks.gateway.model.tags import GATEWAY, now_us
 
 log = logging.getLogger(__name__)
@@ -37,7 +36,9 @@ async def collect(data_dir: Path, journal: Journal, sync: Callable[[], Awaitable
             record = await asyncio.to_thread(read_record, path, FORMAT) or {}
             action, message, user, origin = (excerpt(record[name], 500) for name in _TEXTS)
             event = Event("audit", GATEWAY, action, message, 300, user, origin, time_us=int(record["time_us"]))
-        except (InputError, OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        except NewerFormat:  # it waits for the release that wrote it
+            continue
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             log.warning("An audit record cannot be read (%s); set aside as %s", error, set_aside(path, "unread"))
             continue
         journal.record(event)

@@ -11,6 +11,7 @@ from fastapi import Request, Response
 from headworks.gateway.core import Core
 from headworks.gateway.model.actor import Actor
 from headworks.gateway.model.events import Event, excerpt
+from headworks.gateway.model.notation import authority
 from headworks.gateway.model.refusal import Cause, Refused
 from headworks.gateway.model.tags import GATEWAY
 from headworks.gateway.security.access import Throttle
@@ -41,7 +42,7 @@ def _machine(request: Request) -> str:
 
 def _origin(request: Request) -> str:
     host, port = request.client or ("", 0)
-    return f"{request.scope['scheme']} {f'[{host}]' if ':' in host else host}:{port}"
+    return f"{request.scope['scheme']} {authority(host, port)}"
 
 
 def _cookie(request: Request) -> str:

@@ -11,6 +11,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from headworks.control.errors import InputError
 from headworks.gateway.core import Core
 from headworks.gateway.model.acceptor import Acceptor
+from headworks.gateway.model.notation import authority
 from headworks.gateway.web.app import create_app
 from headworks.gateway.web.callers import Callers
 from headworks.gateway.web.context import Context
@@ -86,8 +87,7 @@ class WebServer:
         config.load()
         tls, acceptor = self._tls(), self._listen()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(core.host, core.host)
-        address = f"[{host}]" if ":" in host else host
-        self.url = f"{'https' if tls else 'http'}://{address}:{acceptor.port}"
+        self.url = f"{'https' if tls else 'http'}://{authority(host, acceptor.port)}"
         server = _Uvicorn(config)
         self._running = acceptor, server, core.supervisor.keep("the web server", lambda: server.serve([]))
         acceptor.serve(core.supervisor, "the web port", lambda: _Connection(config, server.server_state, {}), tls)

@@ -1,4 +1,4 @@
-"""A whole design and tuning from a few numbers. docs/level-keys.md lists each default.
+"""A whole design and tuning from a few numbers. `headworks check` prints what they come to.
 
 Nearly all follow from two times, by factors that give about the published values at VEAS. The buffer time is the band's
 volume over the pumps' capacity: 800 s at VEAS, a minute or two in a lift station, hours in a tunnel. The response time

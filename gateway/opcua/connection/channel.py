@@ -17,8 +17,9 @@ from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import Primitives, header_from_binary, struct_to_binary, uatcp_to_binary
 
+from headworks.gateway.model.notation import opcua_url
 from headworks.gateway.opcua import limits
-from headworks.gateway.opcua.connection.endpoints import Endpoints, url_of
+from headworks.gateway.opcua.connection.endpoints import Endpoints
 from headworks.gateway.opcua.connection.tokens import Conversation
 from headworks.gateway.opcua.encoding import wire
 from headworks.gateway.opcua.encoding.values import status
@@ -75,8 +76,8 @@ class SecureChannel:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, endpoints: Endpoints) -> None:
         self._reader, self._writer, self._endpoints = reader, writer, endpoints
         _probe_when_silent(writer.get_extra_info("socket"))
-        self.origin = url_of(*writer.get_extra_info("peername")[:2]).replace("://", " ")
-        self.url = url_of(*writer.get_extra_info("sockname")[:2])
+        self.origin = opcua_url(*writer.get_extra_info("peername")[:2]).replace("://", " ")
+        self.url = opcua_url(*writer.get_extra_info("sockname")[:2])
         self.chain: Chain = ()
         """The client's, once it has proved that it holds the key."""
         self.response_bytes = limits.MESSAGE_BYTES

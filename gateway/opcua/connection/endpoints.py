@@ -121,10 +121,6 @@ def application_name(site: str) -> str:
     return "Headworks" if site.lower() == "headworks" else f"Headworks {site}"
 
 
-def url_of(host: str, port: int) -> str:
-    return f"opc.tcp://[{host}]:{port}" if ":" in host else f"opc.tcp://{host}:{port}"
-
-
 def url_for(asked: str | None, own: str) -> str:
     """The address by which the client says it came, since behind NAT ours would be of no use to it."""
     match = _AUTHORITY.match(asked or "")

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 
-from headworks.gateway.opcua.connection.endpoints import url_of
+from headworks.gateway.model.notation import opcua_url
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ async def keep_dialling(host: str, port: int, invite: Invite) -> None:
         except OSError as error:
             if not failing:
                 reason = error.strerror or "no answer"
-                log.warning("Cannot reach the client at %s: %s. Trying on.", url_of(host, port), reason)
+                log.warning("Cannot reach the client at %s: %s. Trying on.", opcua_url(host, port), reason)
             failing, taken = True, False
         else:
             failing, taken = False, await invite(*streams)

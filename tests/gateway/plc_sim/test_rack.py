@@ -10,6 +10,7 @@ from pymodbus.client import ModbusTcpClient
 from headworks.control.errors import InputError
 from headworks.gateway.config.loader import PRESETS, load
 from headworks.gateway.drivers.opening import open_driver
+from headworks.gateway.model.notation import opcua_url
 from headworks.gateway.model.tags import Quality
 from headworks.gateway.plc_sim import maps
 from support.lockstep import on_plc
@@ -133,7 +134,7 @@ def test_a_configuration_s_own_nodes_are_served(tmp_path):
     ]
     kind = load("veas", io).loops["Basin"]
     with stepped_plc({"Basin": kind}, "opcua", port=0) as plc:
-        url = maps.endpoint("127.0.0.1", plc.rack.links["Basin"].port)
+        url = opcua_url("127.0.0.1", plc.rack.links["Basin"].port)
         driver = open_driver(kind.io.model_copy(update={"url": url}), kind.signals(), 10, tmp_path)
         assert first_answer(driver)["level"].value == pytest.approx(2.3, abs=0.05)
         assert [endpoint.EndpointUrl for endpoint in plc.run(endpoints(url))] == [url]

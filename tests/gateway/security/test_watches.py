@@ -30,12 +30,13 @@ async def test_commands_are_audited_whether_or_not_the_gateway_runs(tmp_path, mo
     assert str(data) in run(tmp_path, "user", "add", "anna", "--role", "operator", "--password-stdin")
     run(tmp_path, "cert", "trust", tmp_path / "hmi.der")
     (data / "audit-0.json").write_text("{")
+    (later := data / "audit-1.json").write_text('{"format": 2}')
     started_us = now_us()
     async with gateway(tmp_path, "lab-tank") as started:
         run(tmp_path, "user", "add", "anna", "--role", "engineer", "--password-stdin", "--replace")
         run(tmp_path, "user", "remove", "anna")
         run(tmp_path, "cert", "remove", tmp_path / "hmi.der")
-        await until(lambda: not list(data.glob("audit-*.json")))
+        await until(lambda: list(data.glob("audit-*.json")) == [later])
         events, _ = await started.core.historian.events(Window(began_us, None), "audit", "Gateway")
     assert [(event.action, event.message.partition(" (")[0], event.time_us < started_us) for event in events] == [
         ("user", "Added anna as operator.", True),
