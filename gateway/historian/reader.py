@@ -76,6 +76,11 @@ class HistoryReader:
             first, last = source.nearest(EARLIEST_US), source.nearest(LATEST_US, reverse=True)
         return (first.key(0)[0], max(last.key(0)[0], alive_us or EARLIEST_US)) if first.size else None
 
+    def count(self, path: str, start_us: int, end_us: int, most: int) -> int:
+        """How many samples `raw` gives forward over this range, or ``most`` if it gives more."""
+        with self._open(path) as (source, _):
+            return source.count(start_us, Window(start_us, end_us).last_us, most)
+
     def raw(self, path: str, window: Window, limit: int = MAX_POINTS) -> tuple[HistoryData, Window | None]:
         """One page of samples as Part 11 orders and bounds them, and the window of the next page, if any."""
         _check_size(limit)

@@ -128,6 +128,11 @@ class TagRows:
         """The rows from this time on, or with ``reverse`` from this time back."""
         return self.read(before_all(time_us, reverse), EARLIEST_US if reverse else LATEST_US, reverse, count)
 
+    def count(self, first_us: int, last_us: int, most: int) -> int:
+        """The rows of any quality between these times, ends included. Counting stops at ``most``."""
+        own = sa.select(samples.c.seq).where(samples.c.tag_id == self.tag.id, samples.c.time.between(first_us, last_us))
+        return self.connection.scalar(sa.select(sa.func.count()).select_from(own.limit(most).subquery())) or 0
+
     def within(self, spans: Sequence[Sequence[int]]) -> Rows:
         """A numeric tag's rows in many short spans of time, ends included."""
         statement = sa.text(_SPANS[self.connection.dialect.name])

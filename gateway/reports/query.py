@@ -83,8 +83,8 @@ class Query:
         for path in self.paths:
             if function and path in stored:
                 result_type(stored[path], function)
-        if max_rows is not None and (rows := self._rows(reader)) > max_rows:
-            raise InputError(f"That is {rows:,} rows, and the limit is {max_rows:,}. Ask for less time, or for means.")
+        if max_rows is not None and self._rows(reader, max_rows + 1) > max_rows:
+            raise InputError(f"That is too many rows: the limit is {max_rows:,}. Ask for less time, or for means.")
 
     def pages(self, reader: HistoryReader, path: str) -> Iterator[HistoryData]:
         function = self.function
@@ -103,11 +103,13 @@ class Query:
             first, rest = rest.split(_PAGE_ROWS)
             yield _prevailing(reader, path, kind, first) if prevailing else reader.summaries(path, first, function)[0]
 
-    def _rows(self, reader: HistoryReader) -> int:
+    def _rows(self, reader: HistoryReader, enough: int) -> int:
         if self.function is not None:
             return len(self.intervals) * len(self.paths)
-        counts = (reader.processed(path, self.intervals, Aggregate.COUNT).values for path in self.paths)
-        return sum(int(np.nansum(count)) for count in counts)
+        rows = 0
+        for path in self.paths:
+            rows += reader.count(path, self.start_us, self.end_us, enough - rows)
+        return rows
 
 
 def _in_days(every: str) -> bool:

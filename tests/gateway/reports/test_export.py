@@ -15,7 +15,7 @@ from headworks.gateway.historian.batch import Batch
 from headworks.gateway.historian.days import Days
 from headworks.gateway.historian.delivery import Delivery
 from headworks.gateway.historian.series import DAY_US, HistoryQuality
-from headworks.gateway.historian.text import parse_time
+from headworks.gateway.historian.text import iso, parse_time
 from headworks.gateway.model.events import Event
 from headworks.gateway.model.tags import Quality, Tag, Type
 from headworks.gateway.model.units import Display
@@ -148,6 +148,16 @@ def test_a_spreadsheet_past_its_limit_is_refused_and_leaves_no_file(store, run, 
     with pytest.raises(InputError, match="would overwrite"):
         run("history query A -o history.db")
     assert list(tmp_path.glob("*out.xlsx*")) == []
+
+
+@pytest.mark.parametrize("store", ["sqlite", "postgresql"], indirect=True)
+def test_the_limit_counts_samples_of_every_quality_before_any_is_read(store, run, monkeypatch):
+    monkeypatch.setattr(spreadsheet, "MAX_CELLS", 10)
+    store.put("A", [(at(second), None, HistoryQuality.BAD) for second in range(11)])
+    with pytest.raises(InputError, match="too many rows: the limit is 10"):
+        run("history query A -o out.xlsx")
+    run(f"history query A --to {iso(at(10))} -o out.xlsx")
+    assert len(sheet("out.xlsx")) == 1 + 10
 
 
 def test_the_journal_and_the_audit_trail(store, run, tmp_path):
