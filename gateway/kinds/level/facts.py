@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
-from headworks.control.level.design import Design
+from headworks.control.level.design import Design, FixedMpc
 from headworks.control.level.tuning import DECLARED, Default, Tuning
 from headworks.gateway.alarms.model import Alarm
 from headworks.gateway.kinds.level.sections import Tables
@@ -11,11 +11,28 @@ from headworks.plant_sim.logs.series import duration
 
 
 def _shown(value: float, unit: str) -> str:
-    return f"{float(f'{value:.4g}'):.10g} {unit}"
+    return f"{float(f'{value:.4g}'):.10g} {unit}".rstrip()
 
 
 def _band_m3(design: Design, tuning: Tuning) -> float:
     return design.basin.volume(tuning.high_m) - design.basin.volume(tuning.low_m)
+
+
+def _of_mpc(table: str, shape: FixedMpc) -> dict[str, tuple[float, str]]:
+    units = {"horizon_s": "s", "blocks": "", "rate_weight": "", "replan_s": "s"}
+    return {f"{table}.{key}": (getattr(shape, key), unit) for key, unit in units.items()}
+
+
+def _of_published(design: Design, tuning: Tuning) -> dict[str, tuple[float, str]]:
+    """Only of the controllers that are chosen, or their keys would bury the rest."""
+    schedule = {
+        f"pi_scheduled.{key}": (getattr(design.schedule, key), "s")
+        for key in ("closed_loop_s", "integral_s", "filter_s")
+    }
+    short = _of_mpc("mpc_short", design.short)
+    chosen = {"pi-scheduled": schedule, "mpc-short": short, "mpc-preview": _of_mpc("mpc_preview", design.preview)}
+    stiff = {"mpc_short.stiff_rate_weight": (design.short_stiff.rate_weight, "")}
+    return chosen.get(tuning.controller, {}) | (short | stiff if tuning.stiff_controller == "mpc-short" else {})
 
 
 def facts(keys: Tables, design: Design, tuning: Tuning, alarms: Sequence[Alarm]) -> list[tuple[str, str]]:
@@ -47,6 +64,7 @@ def facts(keys: Tables, design: Design, tuning: Tuning, alarms: Sequence[Alarm])
         "flushing.high_m": (design.flushing_high_m, "m"),
         "alarms.low_low_m": (by_name["LevelLowLow"].below, "m"),
         "alarms.high_high_m": (by_name["LevelHighHigh"].above, "m"),
+        **_of_published(design, tuning),
     }
     defaults = {key: _shown(*shown) for key, shown in sorted(scaled.items()) if attrgetter(key)(keys) is None}
     if tuning.auto_setpoint:
