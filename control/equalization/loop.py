@@ -1,4 +1,4 @@
-"""The equalization loop: LQ on the two large tanks, a PI that doses from the third, and the supervisor over both."""
+"""The equalization loop: LQ on the two large tanks, a PI that doses from tank 1, and the supervisor over both."""
 
 import math
 from collections.abc import Mapping

@@ -7,8 +7,8 @@ from headworks.control.level.design import Design
 from headworks.control.level.observer import Observer
 from headworks.control.level.tuning import Tuning
 from headworks.control.qp import Array
+from headworks.control.regulator import DAY_S
 
-_DAY_S = 86400.0
 _SWING = 8.0
 _SAMPLE_S = 900.0
 
@@ -35,15 +35,15 @@ class Thrift:
     def expected(self, leads_s: Array) -> Array:
         """Beyond what is known, the same hour of the last known day."""
         times_s = self.now_s + leads_s
-        days = np.maximum(np.floor((leads_s - self.price.reach_s(self.now_s)) / _DAY_S) + 1, 0)
-        return self.price.at(times_s - _DAY_S * days)
+        days = np.maximum(np.floor((leads_s - self.price.reach_s(self.now_s)) / DAY_S) + 1, 0)
+        return self.price.at(times_s - DAY_S * days)
 
     def prices(self, tuning: Tuning, leads_s: Array) -> tuple[Array, Array] | tuple[()]:
         """Those of flow and of volume, at each lead; none without a price now."""
         design, seen = self._design, self._observer
         if design.discharge_m is None or self.price.now(self.now_s) is None:
             return ()
-        edges_s = np.arange(0.0, max(leads_s[-1], _DAY_S) + _SAMPLE_S, _SAMPLE_S)
+        edges_s = np.arange(0.0, max(leads_s[-1], DAY_S) + _SAMPLE_S, _SAMPLE_S)
         prices = self.expected(edges_s[1:] - _SAMPLE_S / 2)
         known = prices[~np.isnan(prices)]
         if not known.any():
@@ -54,8 +54,8 @@ class Thrift:
         bounds_s = np.concatenate([leads_s - steps_s / 2, leads_s[-1:]])
         sums_s = np.diff(np.interp(bounds_s, edges_s, np.concatenate([[0.0], np.cumsum(prices) * _SAMPLE_S])))
         mean = float(prices.mean())
-        flow_m3s = float(seen.forecast_m3(np.array([_DAY_S]))[0]) / _DAY_S
-        kappa = tuning.thrift * _SWING * flow_m3s * (2 * np.pi / _DAY_S) ** 2
+        flow_m3s = float(seen.forecast_m3(np.array([DAY_S]))[0]) / DAY_S
+        kappa = tuning.thrift * _SWING * flow_m3s * (2 * np.pi / DAY_S) ** 2
         lift_m3 = max(design.discharge_m - seen.smooth_level_m, 1.0) * design.basin.mean_area(
             tuning.low_m, tuning.high_m
         )

@@ -9,17 +9,17 @@ import numpy as np
 
 from headworks.control.level.design import Design
 from headworks.control.qp import Array
+from headworks.control.regulator import DAY_S
 
-_DAY_S = 86400.0
 _ONSET_S = 4500.0
 _UNUSUAL = 6.0
 """Times the geometric mean size, which is three standard deviations of a normal surprise."""
 _LEAST_SURPRISE = 0.002
 """In pump capacities."""
-_USUAL_MEMORY_S = 7 * _DAY_S
-_MEMORY_S = 365 * _DAY_S
+_USUAL_MEMORY_S = 7 * DAY_S
+_MEMORY_S = 365 * DAY_S
 _LARGER_TO_COME = 2.0
-_PRIOR_S = 28 * _DAY_S
+_PRIOR_S = 28 * DAY_S
 _PRIOR_PEAK = 12.0
 """In night flows: about five times the mean."""
 _PRIOR_RISE = 0.0002

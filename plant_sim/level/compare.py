@@ -11,6 +11,7 @@ from headworks.control.level.history import SLOT_S
 from headworks.control.level.signals import UPSTREAM_FLOW
 from headworks.control.level.tuning import CONTROLLERS
 from headworks.control.qp import Array
+from headworks.control.regulator import DAY_S
 from headworks.plant_sim.level.best_pi import PiSettings, TunedPi, best_pi
 from headworks.plant_sim.level.lab_tank import LabTank
 from headworks.plant_sim.level.references import foreseen, logged
@@ -21,7 +22,6 @@ from headworks.plant_sim.logs.series import duration
 from headworks.plant_sim.parallel import run_all
 from headworks.plant_sim.study import Progress, Scores, Study
 
-DAY_S = 86400.0
 DEFAULT_DAYS = 120.0
 """Of a longer log, so that a report comes within minutes."""
 

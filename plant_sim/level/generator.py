@@ -8,11 +8,11 @@ import numpy as np
 from headworks.control.level.history import SLOT_S
 from headworks.control.level.signals import PRICE, RAIN, UPSTREAM_FLOW, WASHWATER_FLOW
 from headworks.control.qp import Array
+from headworks.control.regulator import DAY_S
 from headworks.plant_sim.level.inflow import INFLOW, Flows, slots_ahead
 from headworks.plant_sim.level.weather import Weather
 from headworks.plant_sim.plant import Forecasts
 
-DAY_S = 86400.0
 WASH_S, WASH_EVERY_S = 600.0, 2700.0
 _UPSTREAM_SHARE = 0.72
 _NOISE = ((1800.0, 0.012), (4 * 3600.0, 0.02), (DAY_S, 0.025))

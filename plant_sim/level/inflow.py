@@ -104,3 +104,10 @@ class Steps:
 
     def forecasts(self, now_s: float) -> Forecasts:
         return {}
+
+
+class RepeatedSteps(Steps):
+    """An experiment that starts again whenever it has ended. The last flow lasts as long as all before it."""
+
+    def flows(self, times_s: Array) -> Flows:
+        return super().flows(self.start_s + (times_s - self.start_s) % (2 * self._times_s[-1] or np.inf))

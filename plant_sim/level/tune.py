@@ -7,8 +7,9 @@ from typing import Any
 
 from headworks.control.errors import InputError
 from headworks.control.level.feedback import skogestad
+from headworks.control.regulator import DAY_S
 from headworks.plant_sim.level.best_pi import PiSettings, TunedPi, best_pi
-from headworks.plant_sim.level.compare import BEST_PI, DAY_S, METHOD, compliant, notes, span, unscored
+from headworks.plant_sim.level.compare import BEST_PI, METHOD, compliant, notes, span, unscored
 from headworks.plant_sim.level.references import cheapest_foreseen
 from headworks.plant_sim.level.run import Case, Run, charts, run
 from headworks.plant_sim.level.scores import headings, rounded

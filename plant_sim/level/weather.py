@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from headworks.control.qp import Array
+from headworks.control.regulator import DAY_S
 
-DAY_S, HOUR_S = 86400.0, 3600.0
+HOUR_S = 3600.0
 _RAIN_LASTS_DAYS = 6
 _MISSED, _INVENTED = 0.15, 0.15
 """Of the showers."""

@@ -24,8 +24,8 @@ from headworks.gateway.kinds.level.sections import Tables
 from headworks.gateway.model.forecast import Subject
 from headworks.gateway.model.signals import Signals
 from headworks.plant_sim.level import compare, tune
+from headworks.plant_sim.level.inflow import RepeatedSteps
 from headworks.plant_sim.level.priming import learn_from
-from headworks.plant_sim.level.repeated import RepeatedSteps
 from headworks.plant_sim.level.run import Case, charts, run
 from headworks.plant_sim.level.scores import headings
 from headworks.plant_sim.logs.forecasts import read_prices, read_rain_forecast
