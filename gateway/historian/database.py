@@ -31,6 +31,8 @@ _LINK = {
     "application_name": "headworks",
     "client_encoding": "utf8",
 }
+# A partition that is not yet analysed is thought to be nearly empty, and would be sorted whole for each page.
+_PLANNER = "SET LOCAL jit = off; SET LOCAL enable_sort = off"
 _ALEMBIC = threading.Lock()  # its context is global
 _FORMS = "write it as sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
 
@@ -95,7 +97,7 @@ class Database:
         with self._connect() as connection:
             connection.exec_driver_sql(
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;"
-                " SET LOCAL jit = off; SET LOCAL statement_timeout = '60s'"
+                f" {_PLANNER}; SET LOCAL statement_timeout = '60s'"
                 if self.postgresql
                 else "BEGIN"
             )
@@ -122,7 +124,7 @@ class Database:
                 # The second limit frees the site's lock if this machine vanishes in mid-transaction.
                 connection.exec_driver_sql(
                     f"SET LOCAL lock_timeout = '{LOCK_WAIT_S}s'; SET LOCAL idle_in_transaction_session_timeout = '60s';"
-                    " SET LOCAL jit = off"
+                    f" {_PLANNER}"
                 )
             else:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")

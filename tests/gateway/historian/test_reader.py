@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from headworks.control.errors import InputError
 from headworks.gateway.historian.batch import Batch
 from headworks.gateway.historian.delivery import Delivery
+from headworks.gateway.historian.rows import TagRows
 from headworks.gateway.historian.series import EARLIEST_US, LATEST_US, HistoryQuality, Window
 from headworks.gateway.model.events import Event
 from headworks.gateway.model.tags import Type
@@ -133,3 +135,14 @@ def test_sites_do_not_see_each_other(store, tmp_path):
 def test_an_oversized_query_is_refused(store):
     with pytest.raises(InputError, match="20,000"):
         store.reader.trend("Level", at(0), at(1), 10**9)
+
+
+@pytest.mark.parametrize("url", ["postgresql"], indirect=True)
+def test_a_page_of_a_fresh_import_fetches_only_its_own_rows(store):
+    store.put("Level", [(at(second), 1.0, 0) for second in range(250_000)])
+    fetched = sa.text("SELECT sum(idx_tup_fetch + seq_tup_read) FROM pg_stat_xact_user_tables")
+    for transaction in (store.database.reading, store.database.writing):
+        with transaction() as connection:
+            before = connection.scalar(fetched)
+            assert TagRows(connection, store.writer.tags["Level"]).nearest(at(0), 1000).size == 1000
+            assert 1000 <= connection.scalar(fetched) - before < 1100
