@@ -128,3 +128,46 @@ def test_a_table_in_other_units(tmp_path, header, metres, cubic_metres):
 def test_a_faulty_table_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_table(source(tmp_path, text).path, TABLE)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("0,0\n2.5x,1O0\n4,300", r"Row 3 \(2.5x, 1O0\)"),
+        ("0,0\nabout 2,some 90\n4,300", "Row 3"),
+        ("0,0\n#REF!,#DIV/0!\n4,300", "Row 3"),
+        ("0,0\n2,90\n4.0x,3OO", "Row 4"),
+        ("0,0\n2,90\nabout 4,300", "Row 4"),
+        ("0.0x,0o\n2,90\n4,300", "Row 2"),
+        ("0,0\n2,90\nLevel (ft),Volume (gal)\n13,80000", "second header"),
+    ],
+)
+def test_no_point_of_a_table_is_lost(tmp_path, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_table(source(tmp_path, f"level_m,volume_m3\n{rows}\n").path, TABLE)
+
+
+@pytest.mark.parametrize("amid", ["", ",", "Upper chamber", "Page 1 of 2\nShaft 7\nLevel,Volume\nm,m3", "# from 2021"])
+@pytest.mark.parametrize("footer", ["", "Total (m3),390", "Surveyed in 2021,rev. 3", "2021-06-30"])
+def test_rows_that_are_plainly_no_points(tmp_path, amid, footer):
+    text = f"Shaft 7\nLevel,Volume\nm,m3\n0,0\n1,40\n2,90\n{amid}\n3,180\n4,300\n{footer}\n"
+    assert read_table(source(tmp_path, text).path, TABLE)[1].tolist() == [0, 40, 90, 180, 300]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Level (m),Incremental volume (m3),Total storage (m3)",
+        "Level (m),Volume (m3),Cumulative volume (m3)",
+        "Level (m),Volume (m3),Sum",
+        "Elevation,Inc.Store,Cum.Store\n(m),(m3),(m3)",
+    ],
+)
+def test_the_volume_of_a_slice_is_not_that_of_the_basin(tmp_path, header):
+    text = f"{header}\n0,0,0\n1,40,40\n2,50,90\n3,70,160\n"
+    assert read_table(source(tmp_path, text).path, TABLE)[1].tolist() == [0, 40, 90, 160]
+
+
+def test_increments_alone_are_refused(tmp_path):
+    with pytest.raises(InputError, match="not an increment"):
+        read_table(source(tmp_path, "Level (m),Incremental volume (m3)\n0,0\n1,40\n2,50\n").path, TABLE)
