@@ -11,6 +11,7 @@ from headworks.plant_sim.logs.cells import Coded, Indices, Mask, Piece
 from headworks.plant_sim.logs.channels import LogChannel
 from headworks.plant_sim.logs.header import Header
 from headworks.plant_sim.logs.numbers import Array, NumberColumn
+from headworks.plant_sim.logs.preamble import no_data_codes
 from headworks.plant_sim.logs.quality import Verdict, coded_values, verdicts
 from headworks.plant_sim.logs.series import Note, TimeSeries, count
 from headworks.plant_sim.logs.tags import Tag, unit_changes, unit_in_cell
@@ -137,7 +138,7 @@ class Collector:
                 seen = ", ".join(codes[code] or "empty" for code in np.unique(ids[rows])[:5].tolist())
                 after = f" of {quality} quality ({heading.name} {seen}; see --column {option}=CODE)"
                 flagged.append((rows, f"{name}: {fate} ", "value", after))
-        if (coded := coded_values(values)).any():
+        if (coded := coded_values(values, no_data_codes(self._header.preamble))).any():
             seen = ", ".join(f"{code:g}" for code in np.unique(values[coded])[:3])
             flagged.append((coded, f"{name}: dropped ", "cell", f" with a code for no data ({seen})"))
             values[coded] = np.nan

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.cells import Row, column
 from headworks.plant_sim.logs.numbers import is_number
+from headworks.plant_sim.logs.preamble import channel_names, is_setting, spelt_out
 from headworks.plant_sim.logs.sheet import SPACES, Sheet
 from headworks.plant_sim.logs.stamps import stamp_kind
 from headworks.plant_sim.logs.units import STATISTIC, possible_unit, split_unit
@@ -71,20 +72,24 @@ def find_header(sheet: Sheet) -> Header:
     width = max(map(len, rows[first:]))
     column_kinds = [_column_kind(column(kinds[first:], index)) for index in range(width)]
     above = [index for index in range(first) if rows[index]][-_HEADER_ROWS:]
+    settings = [at for at in above if is_setting(rows[at], rows[:first]) and not _is_labelled(rows[at])]
     if sheet.separator == SPACES:
         rows = [_aligned(row, column_kinds) for row in rows[:first]] + rows[first:]
-    units_at = next((index for index in reversed(above) if _is_unit_row(rows[index], column_kinds)), None)
-    names_at = _name_row(rows, [index for index in above if index != units_at], column_kinds)
+    heads = [index for index in above if index not in settings]
+    units_at = next((index for index in reversed(heads) if _is_unit_row(rows[index], column_kinds)), None)
+    names_at = _name_row(rows, [index for index in heads if index != units_at], column_kinds)
     if names_at is None:
         names_at, units_at = units_at, None
     names = rows[names_at] if names_at is not None else []
+    if (listed := channel_names(rows[:first])) and len(listed) == column_kinds.count("number"):
+        names, names_at, units_at = [listed.pop(0) if kind == "number" else "" for kind in column_kinds], None, None
     units = rows[units_at] if units_at is not None else []
     # Rows of numbers under the names are data whose time is damaged: they must be counted as skipped.
     while names_at is not None and first - 1 > max(names_at, units_at or 0) and _is_damaged_data(rows[first - 1]):
         first -= 1
     column_kinds += [""] * (len(names) - width)
     others = [rows[index] for index in above if index not in (names_at, units_at)]
-    higher = [rows[index] for index in reversed(above) if index < (names_at or 0) and index != units_at]
+    higher = [rows[index] for index in reversed(heads) if index < (names_at or 0) and index != units_at]
     over = max(higher, key=_is_labelled, default=[])
     under = rows[names_at + 1] if names_at is not None and names_at + 1 < first else []
     headings = [
@@ -93,7 +98,7 @@ def find_header(sheet: Sheet) -> Header:
     ]
     sample = [row for row in rows[first:] if row]
     _refuse_split_decimals(sheet, names, sample)
-    preamble = [row for row in rows[:first] if row and row is not names]
+    preamble = spelt_out([row for row in rows[:first] if row and row is not names])
     return Header(headings, names, first, sample, preamble, units if units is under else [])
 
 

@@ -27,7 +27,19 @@ _BAD = re.compile(
 _GOOD = re.compile(r"good|ok|gut|god|valid|gultig|normal|approved|provisional|unchecked|checked|online|[apgv]\b|-*$")
 _RUNNING = re.compile(r"on|off|run\w*|stop\w*|auto|man\w*|true|false")
 
-_NINES = (999.0, 999.9, 999.99, 6999.0, 7999.0, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0, 9999999.0)
+_NINES = (
+    999.0,
+    999.9,
+    999.99,
+    6999.0,
+    7999.0,
+    9999.0,
+    9999.9,
+    9999.99,
+    99999.0,
+    99999.9,
+    *(10.0**n - 1 for n in range(6, 10)),
+)
 _CODES = (
     *_NINES,
     *(-code for code in (*_NINES, 99.0, 99.9, 99.99, 999.25, 888.88, 8888.0, 32767.0, 32768.0, 2.0**31)),
@@ -128,8 +140,8 @@ def _number(text: str) -> int | None:
     return int(text) if re.fullmatch(r"-?[0-9]{1,11}", text) else None
 
 
-def coded_values(values: Array) -> Mask:
-    """Where a code for no data or over range stands. It lies far from the measurements; near them it is one of them."""
+def coded_values(values: Array, declared: Sequence[float] = ()) -> Mask:
+    """Where a code for no data or over range stands: one that the file declares, or a usual one far from the rest."""
     coded = (values > 1e29) | (values < -1e29)
     whole = np.flatnonzero((values > 888) | (values <= -99))
     for start in range(0, len(whole), 1 << 16):
@@ -140,4 +152,4 @@ def coded_values(values: Array) -> Mask:
         low, high = np.percentile(values[others], (0.1, 99.9), method="nearest", overwrite_input=True)
         found = values[coded]
         coded[coded] = (found < 2 * min(low, 0)) | (found > np.where(found < 1000, 2, 1.25) * max(high, 0))
-    return coded
+    return coded | np.isin(values, declared) if declared else coded

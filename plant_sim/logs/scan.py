@@ -14,6 +14,7 @@ from headworks.plant_sim.logs.clocks import Clock
 from headworks.plant_sim.logs.collector import Collector
 from headworks.plant_sim.logs.header import Header, is_split_number, second_header
 from headworks.plant_sim.logs.numbers import is_number
+from headworks.plant_sim.logs.preamble import zone_line
 from headworks.plant_sim.logs.series import TimeSeries, count
 from headworks.plant_sim.logs.sheet import SPACES, Sheet
 from headworks.plant_sim.logs.tags import TagReader
@@ -90,6 +91,8 @@ def _zone(clock: Clock, times: Times, header: Header, asked: tzinfo | None, rema
         zone = likely_zone(clock.hints, "\n".join(map(" ".join, header.preamble)))
         if zone and zone.utcoffset(None):  # a fixed offset
             remarks.append(f"All times are read as {zone}. If the clock follows daylight saving, give --timezone.")
+        elif not zone and (line := zone_line(header.preamble)):
+            remarks.append(f"The times are read as UTC, although the file says {line[:80]!r}. Give --timezone.")
     return zone
 
 

@@ -94,6 +94,7 @@ def _separator(lines: list[str]) -> str:
     counts = {separator: understood(separator) for separator in _SEPARATORS}
     if counts[SPACES] == max(counts.values()) and not 0 < counts[SPACES] <= max(map(counts.__getitem__, "\t;|")):
         # Spaces part every date from its time. Where few values are numbers, that must not outweigh a real separator.
+        lines = [line for line in lines if "|*|" not in line]  # the keys above WISKI's tables
         for mark in "\t;|,":
             header_has_it = any(mark in line and not re.search(r"\d{3}", line) for line in lines[:20])
             if sum(mark in line for line in lines) > len(lines) / 2 and (mark != "," or header_has_it):
