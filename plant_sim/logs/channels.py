@@ -18,6 +18,7 @@ from headworks.plant_sim.units import dimension_of, fold, parse_unit
 
 _UNIT_KEYS = r"units?|einheit|enhet|uom|\w*_unit(?:s|_?name|_?symbol)?"  # such as WISKI's ts_unitsymbol
 _OF_A_DEVICE = re.compile(r"(id|no|nr|number|name|serial|type|model)\b|\d+$", re.IGNORECASE)  # as in "Unit ID: 7"
+_OTHER_LENGTH = r"(?<![\d\w/])(?<!\d )(ft|feet|inch|inches|cm|mm|(?<=[(\[])in(?=[)\]]))(?![\w/^³.:-])"
 _BOOKKEEPING = re.compile(r"#|no\.?|nr\.?|n|id|index|row|record|rec|scan|sample|line|unnamed.*|millitm|time ?ms")
 
 
@@ -154,9 +155,12 @@ def _texts_with_units(header: Header, headings: dict[int, Heading]) -> list[int]
 
 def _length_nearby(header: Header, unit_columns: list[int]) -> str:
     """A length other than the metre that the file speaks of, although it is not plain whose unit it is."""
-    units = [cell for index in unit_columns for cell in column(header.sample[:1], index)]
+    texts = [index for index, heading in enumerate(header.headings) if heading.kind == "text"]
+    filled = {index: set(column(header.sample, index)) - {""} for index in texts}
+    of_units = [index for index, cells in filled.items() if all(dimension_of(cell) == "length" for cell in cells)]
+    units = [f"({cell})" for index in (*unit_columns, *of_units) for cell in column(header.sample[:1], index)]
     lines = [*(" ".join(row)[:200] for row in header.preamble if row is not header.units), *units]
-    found = re.search(r"(?<![\d\w/])(?<!\d )(ft|feet|inch|inches|cm|mm)(?![\w/^³.:-])", "\n".join(lines), re.IGNORECASE)
+    found = re.search(_OTHER_LENGTH, "\n".join(lines), re.IGNORECASE)
     return found[1] if found and found[1] not in ("MM", "FT") else ""
 
 

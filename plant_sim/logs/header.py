@@ -19,6 +19,7 @@ TIME_WORD = re.compile(
 )
 VALUE_WORD = re.compile(
     r"(var|real|float|double|num|tag|raw|y)?[ _]*(values?|val)|(mess)?wert|verdi|varde|valeur|valor|result"
+    r"|(numerieke|meet)?waarde"
 )
 _OTHER_UNIT = re.compile(r"\[.*\]|\(.*\)|%|°.|[dD]eg ?[CF]|m/s|m?A|V|Volts?|m?bar|k?Pa|k?W|Hz|rpm|NTU")
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
@@ -72,10 +73,9 @@ def find_header(sheet: Sheet) -> Header:
     width = max(map(len, rows[first:]))
     column_kinds = [_column_kind(column(kinds[first:], index)) for index in range(width)]
     above = [index for index in range(first) if rows[index]][-_HEADER_ROWS:]
-    settings = [at for at in above if is_setting(rows[at], rows[:first]) and not _is_labelled(rows[at])]
+    heads = _below_settings(rows[:first], above)
     if sheet.separator == SPACES:
         rows = [_aligned(row, column_kinds) for row in rows[:first]] + rows[first:]
-    heads = [index for index in above if index not in settings]
     units_at = next((index for index in reversed(heads) if _is_unit_row(rows[index], column_kinds)), None)
     names_at = _name_row(rows, [index for index in heads if index != units_at], column_kinds)
     if names_at is None:
@@ -100,6 +100,17 @@ def find_header(sheet: Sheet) -> Header:
     _refuse_split_decimals(sheet, names, sample)
     preamble = spelt_out([row for row in rows[:first] if row and row is not names])
     return Header(headings, names, first, sample, preamble, units if units is under else [])
+
+
+def _below_settings(rows: list[Row], above: list[int]) -> list[int]:
+    """The rows that may name the columns. Amid a list of settings, only one that says so does."""
+    last = max((at for at in above if is_setting(rows[at], rows)), default=-1)
+
+    def says_so(row: Row) -> bool:
+        timed = TIME_WORD.search(fold(row[0])) and not row[0].endswith(":") and not is_setting(row, rows)
+        return bool(timed) or _is_labelled(row)
+
+    return [at for at in above if at > last or says_so(rows[at])]
 
 
 def _column_kind(kinds: list[str]) -> str:
@@ -218,7 +229,7 @@ def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int |
 
 
 def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
-    """Names that repeat, or say only "Value" or a unit, are told apart by the row over them."""
+    """Names that repeat, or say only "Value", "Mean" or a unit, are told apart by the row over them."""
     names = [" ".join(name.translate(_WIDE_BRACKETS).split())[:200] for name in names] + [""] * (
         len(kinds) - len(names)
     )
@@ -229,6 +240,7 @@ def _full_names(names: Row, over: Row, kinds: list[str]) -> list[str]:
     for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         group = over[index][:200] if index < len(over) and over[index] else group
         vague = counts[name] > 1 or not name or bool(VALUE_WORD.fullmatch(fold(name)) or parse_unit(name))
+        vague |= bool(STATISTIC.fullmatch(name) and column([over], index)[0])
         tells_apart = len(over) > 1 and vague and kind == "number" and (_is_labelled(over) or not is_number(group))
         full.append(f"{group} {name}".strip() if tells_apart else name)
     return full

@@ -9,11 +9,12 @@ _BOUNDARY = re.compile(r"\s+/\s+(?=\S+/)|[\s_,;:.]+")
 _JOINT = re.compile(r"[-=/]|(?<=[a-z])(?=[A-Z])")
 _SURE_FLOW = re.compile(r"[3³/]|^(mgd|mld|gpm|lps|cfs)$", re.IGNORECASE)
 _MIDST = re.compile(r"ft|feet|cm|mm|inch|inches|m[3³]")  # sure enough to stand before further words
+_UNIT_LIKE = re.compile(r"[^:]*[/%°][^:]*|m?A|V|Hz|\w?Pa|m?bar|psi")  # not "S/N: 1234"
 _TIMED = re.compile(r"time|zeit|tid|elapsed|duration|dauer|^t\b|^t_|^x\b", re.IGNORECASE)
 _FOREIGN = re.compile(r"m?bar|[hk]?pa|psi[ag]?|ma|yd|yards?|km|ml|bbl|pc|perc|proz|counts|ft|feet|cm|mm|inch(es)?")
 STATISTIC = re.compile(
     r"avg|average|mean|min|minimum|max|maximum|smp|sample|tot|total|sum|std|median|inst|last|raw|actual|value|pv|"
-    r"measured|mittel(wert)?|snitt|middel|-*",
+    r"point|measured|mittel(wert)?|snitt|middel|-*",
     re.IGNORECASE,
 )
 NO_UNIT = re.compile(
@@ -52,7 +53,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
         rest = bare[joint.end() :]
         if dimension_of(rest) == "flow" and _SURE_FLOW.search(rest):
             return bare[: joint.start()], rest
-    if brackets and (brackets[-1][0][0] == "[" or re.search(r"[/%°]|^(m?A|V|Hz|\w?Pa|m?bar|psi)$", brackets[-1][1])):
+    if brackets and (brackets[-1][0][0] == "[" or _UNIT_LIKE.fullmatch(brackets[-1][1])):
         return bare, brackets[-1][1].strip()
     other = re.fullmatch(r"(.*?)[ _]*(% ?\w*|°[CF]|(?<=[ _])(?:m/s|ft/s|fps|pct|percent))", bare)
     return (other[1], other[2]) if other and other[1] else (name, None)

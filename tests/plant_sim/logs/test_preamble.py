@@ -10,7 +10,7 @@ LEVEL = Measurand("level", "m")
 
 
 def test_a_setting_is_not_the_name_of_a_column(tmp_path):
-    text = "Site:;Quay\nUnit:;cm\nProbe:;Radar (mm)\n2024-03-25 10:00;120\n2024-03-25 10:05;130\n"
+    text = "Site:;Quay\nLid;Height [ft]\nUnit:;cm\nProbe:;Radar (mm)\n2024-03-25 10:00;120\n2024-03-25 10:05;130\n"
     assert read_series(source(tmp_path, text), LEVEL).values == pytest.approx([1.2, 1.3])
 
 
@@ -42,3 +42,9 @@ def test_a_zone_that_is_not_understood_is_remarked(tmp_path):
     text = "Time zone: Harbour Standard Time\n" + timed("Flow l/s", [12, 14])
     assert "read as UTC, although the file says 'Time zone: Harbour" in read(tmp_path, text).remarks[0]
     assert not read(tmp_path, text, timezone="Europe/Oslo").remarks
+
+
+def test_settings_under_the_names(tmp_path):
+    text = "Time,Sewage\nUnit:,m3/h\nMethod:,Weir\n2024-03-25 10:00,36\n2024-03-25 10:05,72\n"
+    series = read(tmp_path, text)
+    assert (series.name, series.values) == ("Sewage", pytest.approx([10, 20]))

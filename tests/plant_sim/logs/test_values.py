@@ -163,7 +163,7 @@ def test_a_level_in_its_unit(tmp_path, heading, metres):
     ],
 )
 def test_a_unit_that_is_not_understood_is_never_taken_for_metres(tmp_path, heading):
-    with pytest.raises(InputError, match="--unit m"):
+    with pytest.raises(InputError, match=r"such as --unit (m|ft)\."):
         read_series(source(tmp_path, timed(heading, ["2"])), Measurand("level", "m"))
     assert read_series(source(tmp_path, timed(heading, ["2"]), unit="cm"), Measurand("level", "m")).values[0] == 0.02
 
@@ -236,3 +236,26 @@ def test_a_cell_in_a_foreign_unit_is_no_value(tmp_path):
 )
 def test_a_unit_joined_to_the_name(tmp_path, name, value):
     assert read(tmp_path, timed(name, ["36"])).values.tolist() == pytest.approx([value])
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (timed("Level,Warmth,Measured in", ["120,9.5,cm"] * 2), "cm"),
+        (timed("Level,Warmth,UnitCode", ["120,9.5,in"] * 2), "in"),
+        ("Channel 1 (in)\n" + timed("Level,Warmth", ["120,9.5"] * 2), "in"),
+    ],
+)
+def test_a_level_is_not_in_metres_where_the_file_has_another_length(tmp_path, text, unit):
+    with pytest.raises(InputError, match=f"speaks of {unit}. Give its unit, such as --unit {unit}"):
+        read_series(source(tmp_path, text, "Level"), Measurand("level", "m"))
+
+
+@pytest.mark.parametrize("statistic", ["Point", "Mean"])
+def test_a_name_and_unit_over_a_statistic(tmp_path, statistic):
+    text = "Date,Sewage (ML/day)\n" + timed(statistic, [8.64, 17.28])
+    assert read(tmp_path, text).values == pytest.approx([100, 200])
+
+
+def test_a_serial_number_is_no_unit(tmp_path):
+    assert read(tmp_path, timed("Level (LGR S/N: 4711)", [1, 2])).unit is None
