@@ -68,6 +68,10 @@ def index_of(wanted: str, columns: Sequence[LogChannel | Heading]) -> int:
     ]
     for matches in tests:
         found = [index for index, item in enumerate(columns) if matches(item)]
+        # "Flow" means the flow, although it is also a part of "Flow quality".
+        channels = {index: item for index in found if isinstance(item := columns[index], LogChannel)}
+        judges = {at for channel in channels.values() for at in channel.qualities if at != channel.index}
+        found = [index for index in found if index not in channels or channels[index].index not in judges]
         if len(found) == 1:
             return found[0]
         if found:

@@ -16,7 +16,9 @@ _SURE = re.compile(
     r"\w*(quality|qualitat|kvalitet|kwaliteit|qualite|calidad)\w*|valid\w*|\w*integrity|q?flags?|qa?q?c|qf"
 )
 _PERHAPS = re.compile(r"\w*status|state|qual|qualifiers?|q?code|cd|grade|symbol|errors?|err|fault|fehler|questionable")
-_ANY_VALUE = re.compile(r"opc|ua|da|ww|data|detail|value|var|id|num|text|string|sensor|meter|device|logger|signal|tag")
+_ANY_VALUE = re.compile(
+    r"of|opc|ua|da|ww|data|detail|value|var|id|num|text|string|sensor|meter|device|logger|signal|tag"
+)
 _MACHINE = re.compile(r"pump|pomp|motor|valve|gate|blower|drive|vfd|screen|p\d")
 
 _BAD = re.compile(
@@ -61,7 +63,7 @@ def quality_columns(headings: Mapping[int, Heading], sample: Sequence[Row]) -> d
     subjects = {
         at: {word for word in own if not any(kind.fullmatch(word) for kind in (_SURE, _PERHAPS, _ANY_VALUE))}
         for at, own in words.items()
-        if not headings[at].unit and _says_quality(own) and _are_codes(column(sample, at))
+        if not _has_own_unit(headings[at]) and _says_quality(own) and _are_codes(column(sample, at))
     }
     values = [at for at in headings if at not in subjects and headings[at].kind != "text"]
     judged: dict[int, list[int]] = {}
@@ -79,6 +81,11 @@ def quality_columns(headings: Mapping[int, Heading], sample: Sequence[Row]) -> d
         elif any(map(_SURE.fullmatch, words[at])):
             judged[at] = [at - 1] if at - 1 in values else []
     return judged
+
+
+def _has_own_unit(heading: Heading) -> bool:
+    """In "Flow (L/s) Quality" the unit is that of the column that is judged."""
+    return bool(heading.unit) and not _says_quality(words_of(heading.name.partition(heading.unit or " ")[2]))
 
 
 def _says_quality(words: list[str]) -> bool:

@@ -125,3 +125,11 @@ def test_a_unit_that_changes_is_refused(tmp_path):
         read(tmp_path, timed("Flow,Unit", ["1,l/s", "2,l/s", "9,m3/h"]))
     with pytest.raises(InputError, match="second header"):
         read(tmp_path, "".join(timed(f"Flow\n,{unit}", range(9)) for unit in ("l/s", "m3/h")))
+
+
+@pytest.mark.parametrize(
+    "header", ["Sewage (l/s) mean,Sewage (l/s) quality", "Sewage [l/s],State of value", "Sewage l/s,Sewage l/s status"]
+)
+def test_quality_under_a_longer_name(tmp_path, header):
+    series = read(tmp_path, timed(header, ["12,Good", "3,Bad", "14,Good"]), "sewa")
+    np.testing.assert_equal(series.values, [12, NAN, 14])
