@@ -165,7 +165,10 @@ def _roles(log: Log) -> Sequence[Measurand]:
     if "pump" in named:
         by_balance = not any(map(_is_inflow, inflows))
     else:
-        by_balance = has_level and not inflows and any(says(channel, _PUMP_WORDS) for channel in channels)
+        # The column Inflow of a site called "Quay pumps" is still an inflow.
+        at_sites = (replace(channel, name=channel.aliases[-1]) for channel in channels if channel.tag)
+        has_inflow = inflows or any(_is_inflow(c) and not says(c, INFLOW.unlike) for c in at_sites)
+        by_balance = has_level and not has_inflow and any(says(channel, _PUMP_WORDS) for channel in channels)
     return [replace(PUMP, required=True), replace(LEVEL, required=True), WASHWATER, UPSTREAM] if by_balance else FLOWS
 
 

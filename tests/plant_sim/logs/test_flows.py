@@ -171,3 +171,10 @@ def test_the_volume_of_a_slice_is_not_that_of_the_basin(tmp_path, header):
 def test_increments_alone_are_refused(tmp_path):
     with pytest.raises(InputError, match="not an increment"):
         read_table(source(tmp_path, "Level (m),Incremental volume (m3)\n0,0\n1,40\n2,50\n").path, TABLE)
+
+
+def test_sites_that_are_named_for_their_pumps(tmp_path):
+    text = timed("Site,Inflow l/s,Level m", ["Quay pumps,12,1.5", "Mill pumps,30,2.5"] * 3)
+    with pytest.raises(InputError, match="Which column is the inflow"):
+        read_flows(source(tmp_path, text))
+    assert read_flows(source(tmp_path, text, "Mill pumps Inflow", "level=Mill pumps Level")).inflow_lps[0] == 30
