@@ -9,6 +9,7 @@ from headworks.plant_sim.logs.cells import Coded, Piece, zipped
 from headworks.plant_sim.logs.header import Header
 from headworks.plant_sim.logs.numbers import parse_number
 from headworks.plant_sim.logs.stamps import (
+    HOUR_SPAN,
     INTERVAL_END,
     parse_clock,
     split_stamp,
@@ -25,9 +26,9 @@ class Clock:
     """The columns that together give one time, by the part that each gives.
 
     The parts are ``stamp``; or ``date`` or ``year``, with ``month`` and ``day`` or ``yearday``, and ``clock``,
-    ``digits`` (1030), ``fraction`` (of the day), ``hours`` (10.5) or ``hour``, ``minute`` and ``second``; then
-    ``suffix`` (a zone, AM or PM). Or ``number``, perhaps with ``fraction``; or a
-    ``stamp`` with no date after ``days``.
+    ``digits`` (1030), ``fraction`` (of the day), ``hours`` (10.5), ``span`` (10-11) or ``hour``, ``minute`` and
+    ``second``; then ``suffix`` (a zone, AM or PM). Or ``number``, perhaps with ``fraction``; or a ``stamp``
+    with no date after ``days``.
     """
 
     parts: tuple[tuple[str, int], ...]
@@ -75,6 +76,10 @@ class Clock:
             return cells["clock"].map(lambda cell: split_stamp(self._start(cell))[1] or "?")
         if "digits" in cells:
             return cells["digits"].map(lambda cell: _clock_from_digits(cell.strip(), self.digits))
+        if "span" in cells:
+            return (
+                cells["span"].map(str.strip).map(HOUR_SPAN.fullmatch).map(lambda span: f"{span[1]}:00" if span else "?")
+            )
         if "fraction" in cells:
             return cells["fraction"].map(lambda cell: _clock_from_hours(24 * parse_number(cell).value))
         if "hours" in cells:

@@ -78,7 +78,9 @@ class Collector:
             channel.name, times_s, values[rows][logged], channel.unit, tuple(remarks), times.dated, tuple(notes)
         )
         series = replace(series, left_out=left_out, clock=channel.clock.name)
-        return _sorted(series, times.dated and zone is None and offset_s is None)
+        series, restarts = _sorted(series, times.dated and zone is None and offset_s is None)
+        _check_repeats(series, restarts, dates_only=times.dated and not (local_s % 86400).any())
+        return series
 
     def _timed(self, local_s: Array, values: Array, remarks: list[str]) -> Mask:
         channel, timed = self._channel, np.isfinite(local_s)
@@ -156,7 +158,8 @@ def _in_utc(local_s: Array, offset_s: Array | None, zone: tzinfo | None, remarks
     return times_s
 
 
-def _sorted(series: TimeSeries, zone_unknown: bool) -> TimeSeries:
+def _sorted(series: TimeSeries, zone_unknown: bool) -> tuple[TimeSeries, bool]:
+    """And whether its time ever went back by more than an hour."""
     times_s = series.times_s
     back = np.flatnonzero(times_s[1:] < times_s[:-1])
     jumps_s = times_s[back] - times_s[back + 1]
@@ -171,13 +174,12 @@ def _sorted(series: TimeSeries, zone_unknown: bool) -> TimeSeries:
             note = Note(times_s[back + 1], "The clock goes back ", "time", after)
         order = np.argsort(times_s, kind="stable")
         series = replace(series, times_s=times_s[order], values=series.values[order], notes=(*series.notes, note))
-    _check_repeats(series, restarts=bool((jumps_s > 3600).any()))
-    return series
+    return series, bool((jumps_s > 3600).any())
 
 
-def _check_repeats(series: TimeSeries, restarts: bool) -> None:
+def _check_repeats(series: TimeSeries, restarts: bool, dates_only: bool) -> None:
     again, differing = series.repeats()
-    if series.dated and differing > max(3, len(series.values) / 2) and not (series.times_s % 86400).any():
+    if dates_only and differing > max(3, len(series.values) / 2):
         raise InputError(
             f"{series.name} has many values for each date, but no time of day that can be read. "
             "Write it beside the date as 14:30:00."

@@ -33,7 +33,9 @@ _CLOCK = re.compile(
 _ZONE_NAME = re.compile(r"(?:(?<=[+-]\d\d:\d\d)|(?<=:\d\d [+-]\d{4}))(?:\[[\w/]+\]| [A-Z]{3,5})$")  # after its offset
 INTERVAL_END = re.compile(r"(?<=\d:\d\d) ?[-–] ?(\d\d?:\d\d(?::\d\d)?)\s*$")
 """The end of 00:00-00:15. Only the whole column can tell it from an offset."""
-_SECOND_STAMP = re.compile(r"(?<=:\d\d)( \(\w+\))? ?(?: -|–|/| to) ?\d+[-./]\d+[-./]\d+[ T]\d\d?:\d\d.*")
+_SECOND_STAMP = re.compile(r"(?<=:\d\d)( \(\w+\))? ?(?: -|–|/| to) ?\d+[-./]\d+[-./]\d+[ T]\d\d?:\d\d[^,;|\t]*$")
+HOUR_SPAN = re.compile(r"([01]?\d|2[0-3])\s*[-–]\s*([01]?\d|2[0-4])")
+"""Such as 07 - 08, as power exchanges write an hour."""
 _HALVES = {
     "AM": "오전|上午|午前|π\\.? ?μ\\.?|ص|ÖÖ|vorm\\.|SA|AM",
     "PM": "오후|下午|午後|μ\\.? ?μ\\.?|م|ÖS|nachm\\.|CH|PM",

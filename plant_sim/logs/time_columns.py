@@ -9,6 +9,7 @@ from headworks.plant_sim.logs.clocks import DATE_PARTS, Clock
 from headworks.plant_sim.logs.header import TIME_WORD, Header, Heading
 from headworks.plant_sim.logs.numbers import is_number, parse_number
 from headworks.plant_sim.logs.stamps import (
+    HOUR_SPAN,
     INTERVAL_END,
     is_clock_suffix,
     parse_clock,
@@ -114,6 +115,10 @@ def _with_time_in_numbers(header: Header, day: dict[str, int]) -> Clock | None:
     if "hour" in parts and "minute" in parts:
         return _clock(header, day | parts)
     beside = [at for at in (max(day.values()) + 1, min(day.values()) - 1) if 0 <= at < len(header.headings)]
+    for at in beside:
+        spans = [HOUR_SPAN.fullmatch(cell) for cell in column(header.sample, at)]
+        if sum(bool(span and (int(span[2]) - int(span[1])) % 24 == 1) for span in spans) > 0.9 * len(spans):
+            return _clock(header, day | {"span": at})
     timed = [at for at in beside if _TIME_OF_DAY.match(header.headings[at].words)]
     # With no names, the numbers after a date that stands for several rows can only be its hours.
     dates = column(header.sample, min(day.values()))

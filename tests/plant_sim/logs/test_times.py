@@ -244,3 +244,21 @@ def test_shuffled_rows_are_sorted(tmp_path):
     series = read(tmp_path, log(f"2024-03-25 10:{minute:02}" for minute in minutes))
     assert series.values.tolist() == np.argsort(minutes).tolist()
     assert "out of order" in series.remarks[0]
+
+
+def test_hours_from_and_to_beside_a_date(tmp_path):
+    text = "Day;Hours;Flow\n25.03.2024;22\xa0-\xa023;1\n25.03.2024;23 - 00;2\n26.03.2024;0-1;3\n"
+    assert stamps(read(tmp_path, text)) == ["2024-03-25 22:00:00", "2024-03-25 23:00:00", "2024-03-26 00:00:00"]
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
+def test_dates_without_their_hours_are_refused_in_any_zone(tmp_path, zone):
+    text = "Date,Flow\n" + "".join(f"2024-03-25,{flow}\n" for flow in range(8))
+    with pytest.raises(InputError, match="no time of day"):
+        read(tmp_path, text, timezone=zone)
+
+
+def test_intervals_in_lines_that_are_quoted_whole(tmp_path):
+    rows = "".join(f'"25.03.2024 1{hour}:00 - 25.03.2024 1{hour + 1}:00,""{hour}.5"""\n' for hour in range(2))
+    series = read(tmp_path, '"Period,""Flow"""\n' + rows)
+    assert (stamps(series), series.values.tolist()) == (["2024-03-25 10:00:00", "2024-03-25 11:00:00"], [0.5, 1.5])
