@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headworks.control.errors import InputError
-from headworks.plant_sim.logs.cells import Cells, as_strings, distinct
+from headworks.plant_sim.logs.cells import Bytes, Cells, as_strings, distinct
 from headworks.plant_sim.units import Unit, parse_unit
 
 Array = NDArray[np.float64]
@@ -20,6 +20,7 @@ Array = NDArray[np.float64]
 MARKS = {"point": ".", "comma": ","}
 _LONGEST = 64
 _PLAIN = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?")
+_SHORT = re.compile(r" {0,20}([+-]?)1*(?:[.,](1*))? {0,20}")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _WITH_UNIT = re.compile(r"(.*?\d) ?([^\W\d_eE].*|%|°.*)")
@@ -82,6 +83,23 @@ def _is_plain(shape: str) -> bool:
     return len(shape) <= _LONGEST and shape.isascii() and bool(_PLAIN.fullmatch(shape.strip(" ")))
 
 
+def _divisor(shape: str) -> float:
+    """What makes a short decimal of its digits, or else NaN. Both are exact, so the quotient is what `float` gives."""
+    short = _SHORT.fullmatch(shape)
+    if not short or not 0 < shape.count("1") <= 15:
+        return math.nan
+    return float(10 ** len(short[2] or "")) * (-1 if short[1] == "-" else 1)
+
+
+def _digits(matrix: Bytes) -> Array:
+    """The digits of each row as one whole number."""
+    number = np.zeros(len(matrix))
+    for digits in np.ascontiguousarray(matrix.T) - ord("0"):
+        if (found := digits < 10).any():
+            number = np.where(found, 10 * number + digits, number)
+    return number
+
+
 def _parsed(cells: Cells) -> tuple[Array, NDArray[np.int8], NDArray[np.int8]]:
     """The values, marks and doubts that `parse_number` gives, but at once, and only for cells such as -12.5.
 
@@ -89,10 +107,10 @@ def _parsed(cells: Cells) -> tuple[Array, NDArray[np.int8], NDArray[np.int8]]:
     """
     matrix = cells.matrix()
     shapes = distinct(_SHAPE.take(matrix))
-    plain = shapes.array(_is_plain, bool)
-    values = np.full(len(cells), math.nan)
+    values = _digits(matrix) / shapes.array(_divisor, float)
+    longer = shapes.array(_is_plain, bool) & np.isnan(values)
     with np.errstate(all="ignore"):
-        values[plain] = as_strings(_POINTED.take(matrix))[plain].astype(float)
+        values[longer] = as_strings(_POINTED.take(matrix[longer])).astype(float)
     values[np.isinf(values)] = math.nan
     marks = shapes.array(lambda shape: _MARK_CODES[parse_number(shape).mark], np.int8)
     doubts = shapes.array(lambda shape: _MARK_CODES[parse_number(shape).doubt], np.int8)

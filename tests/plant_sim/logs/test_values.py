@@ -226,6 +226,13 @@ def test_a_column_is_read_as_its_cells_would_be_one_by_one(cells):
     np.testing.assert_equal(column.finish([]), [*expected, 0.5])
 
 
+@given(st.lists(st.from_regex(r" ?[+-]?[0-9]{1,10}\.[0-9]{0,10} ?", fullmatch=True), min_size=1))
+def test_decimals_are_pythons_to_the_last_bit(cells):
+    column = NumberColumn("x", Notation(".", "", ","))
+    column.add(Piece.of([[cell] for cell in cells]).column(0))
+    assert column.finish([]).tobytes() == np.array(list(map(float, cells))).tobytes()
+
+
 def test_a_cell_in_a_foreign_unit_is_no_value(tmp_path):
     series = read(tmp_path, timed("flow (L/s)", ["10", "55 °C", "36 m3/h", "80 %"]))
     assert series.values.tolist() == pytest.approx([10, np.nan, 10, np.nan], nan_ok=True)
