@@ -2,8 +2,9 @@
 
 A file becomes sheets of cells (`files`, `text`, `workbook`, `cells`). Its first rows show the header, the time columns
 and the channels (`header`, `time_columns`, `channels`, `tags`). The wanted channels are picked (`choice`) and read in
-one pass (`scan`, `collector`), after which whole columns decide what their dates, numbers and codes mean (`times`,
-`numbers`, `quality`). Last come the units (`conversion`, `totalizer`, `held`) and the days kept (`period`, `findings`).
+one pass (`scan`, `blocks`, `collector`), after which whole columns decide what their dates, numbers and codes mean
+(`times`, `numbers`, `quality`). Last come the units (`conversion`, `totalizer`, `held`) and the days kept (`period`,
+`findings`).
 """
 
 from headworks.plant_sim.logs.choice import Measurand

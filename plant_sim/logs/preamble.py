@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from headworks.plant_sim.logs.cells import Row
 from headworks.plant_sim.logs.numbers import parse_number
 
-_ZRXP_KEYS = {"CUNIT": "Unit:", "TZ": "Time zone:", "RINVAL": "No data:"}
+_ZRXP_KEYS = {"CUNIT": "Unit:", "TZ": "Time zone:", "RINVAL": "No data:", "SANR": "Station:", "CNAME": "Parameter:"}
+_IDENTITY = re.compile(
+    r"\W*((?:\w+[ _])?(?:site|station|location|messstelle|tag|channel|parameter|units?|einheit|enhet|(?:time)?zone)"
+    r"(?:[ _]?(?:name|id|no|number|symbol))?)[ \t]*[:=\t][\s:=]*(\S.*)",
+    re.IGNORECASE,
+)
 _NO_DATA = re.compile(
     r"\b(?:no.?data|missing|invalid|null|fill|error|fehl)(?:[ _-]?(?:data|values?|code|flag|wert))*"
     r"[ :=\"]+(?:as |is )?(-[1-9]\d+(?:[.,]\d+)?|9{3,}(?:[.,]9+)?)\b",  # not "Missing values: 12", which counts them
@@ -21,13 +26,22 @@ def spelt_out(rows: Sequence[Row]) -> list[Row]:
     return [*rows, *([_ZRXP_KEYS[key], value] for key, value in keys)]
 
 
+def identity(rows: Sequence[Row]) -> dict[str, str]:
+    """The settings that say what is measured, where, and in which unit and zone."""
+    lines = ("\t".join(filter(None, row))[:200] for row in rows)
+    pairs = filter(None, map(_IDENTITY.match, lines))
+    # A date or another setting may follow on the same line.
+    return {pair[1].lower(): " ".join(re.sub(r"(\s\S+:|\d+[-./]\d+[-./]\d).*", "", pair[2]).split()) for pair in pairs}
+
+
 def is_setting(row: Row, above: Sequence[Row]) -> bool:
     """Such as ``Range =10 m``, or one in a list of ``Key:, value``. It may have the shape of a row of names."""
 
     def is_pair(row: Row) -> bool:
         return len(row) == 2 and row[0].endswith(":") and not row[1].endswith(":")
 
-    return any(re.match(r'=(?!")', cell) for cell in row[1:]) or (is_pair(row) and sum(map(is_pair, above)) > 1)
+    keyed = any(re.match(r'=(?!")', cell) for cell in row[1:]) or "|*|" in "".join(row)
+    return keyed or (is_pair(row) and sum(map(is_pair, above)) > 1)
 
 
 def channel_names(rows: Sequence[Row]) -> list[str]:

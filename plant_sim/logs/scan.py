@@ -8,6 +8,7 @@ from datetime import tzinfo
 import numpy as np
 
 from headworks.control.errors import InputError
+from headworks.plant_sim.logs.blocks import Blocks
 from headworks.plant_sim.logs.cells import Piece
 from headworks.plant_sim.logs.channels import Layout, LogChannel
 from headworks.plant_sim.logs.clocks import Clock
@@ -36,8 +37,11 @@ def scan(
     wanted = {tag for channel in channels for tag in (channel.tag, *channel.variants)}
     read_tags, left_out, nameless = TagReader(header, layout.tag_columns), Counter[str](), 0
     left_out["above the data"] = header.first_row
+    first_clock = next(iter(clocks))
+    blocks = Blocks(header, first_clock, channels)
     for whole in sheet.pieces(header.first_row):
-        piece, tags = _data_rows(whole, header, next(iter(clocks)), sheet, left_out), None
+        blocks.add(whole)
+        piece, tags = _data_rows(whole, header, first_clock, sheet, left_out), None
         if layout.tag_columns and len(piece):
             tags = read_tags(piece)
             nameless += int((~tags.array(any, bool)).sum())
@@ -64,6 +68,8 @@ def scan(
     if nameless:
         remarks.append(f"Dropped {count(nameless, 'row')} with no tag or site.")
     times = {clock: times_of.finish(remarks) for clock, times_of in clocks.items()}
+    if not times[first_clock].dated:
+        blocks.refuse_if_by_day()
     zones = {clock: _zone(clock, times[clock], header, settled.zone, remarks) for clock in clocks}
     if settled.time_unit and all(one.form.startswith("dates") for one in times.values()):
         remarks.append(f"--unit time={settled.time_unit.text} is not used, since the times are dates.")

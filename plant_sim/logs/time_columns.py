@@ -48,7 +48,17 @@ def find_clocks(header: Header, named: Callable[[list[Heading]], int] | None) ->
             f"{' '.join(header.sample[0])[:60]}). Write times as 2024-01-31 14:30:00, or name a column of elapsed "
             "time: --column time=NAME --unit time=s."
         )
+    dated = [row for row in header.sample if column([row], clocks[0].columns[0])[0]]
+    if dated and 4 * len(dated) < len(header.sample) and not any(is_number(cell) for row in dated for cell in row):
+        raise block_for_each_day(dated[0][clocks[0].columns[0]])
     return _without_side_times(header, clocks)
+
+
+def block_for_each_day(day: str) -> InputError:
+    return InputError(
+        f"It is a report with a block for each day, such as {day[:40]!r}, and its rows have no dates. "
+        "Export one table, with the date and time in every row."
+    )
 
 
 def _clock(header: Header, parts: dict[str, int], digits: int = 4) -> Clock:
