@@ -73,7 +73,9 @@ def find_header(sheet: Sheet) -> Header:
     width = max(map(len, rows[first:]))
     column_kinds = [_column_kind(column(kinds[first:], index)) for index in range(width)]
     above = [index for index in range(first) if rows[index]][-_HEADER_ROWS:]
-    heads = _below_settings(rows[:first], above)
+    # Settings may be a small table of their own, with a time and numbers under names and units.
+    other_table = max((at for at in above if kinds[at][0] == "stamp" and "number" in kinds[at]), default=-1)
+    heads = [at for at in _below_settings(rows[:first], above) if at > other_table]
     if sheet.separator == SPACES:
         rows = [_aligned(row, column_kinds) for row in rows[:first]] + rows[first:]
     units_at = next((index for index in reversed(heads) if _is_unit_row(rows[index], column_kinds)), None)
@@ -143,7 +145,7 @@ def _first_data_row(rows: list[Row], kinds: list[list[str]]) -> int:
         at
         for at in range(data[min(4, len(data) - 1)])
         if kinds[at][key : key + 1] == ["text"]
-        and kinds[at].count("text") > max(1, kinds[at].count("number"))
+        and (kinds[at].count("text") > max(1, kinds[at].count("number")) or _is_numbered(rows[at]))
         and TIME_WORD.search(fold(rows[at][key]))
         and rows[at] not in rows[:at]
     ]
@@ -209,6 +211,11 @@ def _is_unit_row(row: Row, kinds: list[str]) -> bool:
     return bool(units) and 3 * len(units) >= len(cells) and not names_with_units
 
 
+def _is_numbered(row: Row) -> bool:
+    """Names such as ``DateTime, 1, 2``."""
+    return len(row) > 1 and fold(row[0]).endswith(("datetime", "timestamp")) and all(map(str.isdigit, row[1:]))
+
+
 def _is_labelled(row: Row) -> bool:
     return bool(re.fullmatch(r"(label|tag ?(name)?|name|channel|parameter|(\w+ )?ids?):?", fold(row[0])))
 
@@ -217,6 +224,7 @@ def _name_row(rows: list[Row], candidates: list[int], kinds: list[str]) -> int |
     def merit(at: int) -> tuple[bool, bool, bool, int, int]:
         row = rows[at]
         named = [cell for cell in _values(row, kinds) if not is_number(cell) and not stamp_kind(cell)]
+        named = row[1:] if _is_numbered(row) else named
         over_time = [cell for cell, kind in zip(row, kinds, strict=False) if kind in ("stamp", "date", "clock")]
         timed = any(TIME_WORD.search(fold(cell)) and not cell.endswith(":") for cell in over_time or row[:1])
         labelled = _is_labelled(row)

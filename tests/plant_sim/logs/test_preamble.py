@@ -48,3 +48,11 @@ def test_settings_under_the_names(tmp_path):
     text = "Time,Sewage\nUnit:,m3/h\nMethod:,Weir\n2024-03-25 10:00,36\n2024-03-25 10:05,72\n"
     series = read(tmp_path, text)
     assert (series.name, series.values) == ("Sewage", pytest.approx([10, 20]))
+
+
+def test_a_table_of_settings_is_no_data(tmp_path):
+    settings = "Units,m3/h,mm\nStart,Step,Profiles\n2023-10-17 06:00,300,2\nLink,Capacity,Title\nK7,0,Mean\n"
+    text = settings + "P_DATETIME,1,2\n2023-10-17 06:00,0.5,0.25\n2023-10-17 06:05,0.75,0.125\n"
+    assert read(tmp_path, text, "2").values.tolist() == [0.25, 0.125]
+    series = read(tmp_path, text, "1")
+    assert (series.unit, series.values.tolist()) == (None, [0.5, 0.75])
