@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import LogChannel
 from headworks.plant_sim.logs.header import Heading
+from headworks.plant_sim.logs.totalizer import named_storage
 from headworks.plant_sim.logs.units import split_unit, words_of
 from headworks.plant_sim.units import dimension_of, fold, parse_unit
 
@@ -118,7 +119,11 @@ def _required(channels: list[LogChannel], role: Measurand) -> list[LogChannel]:
     only = numeric if len(numeric) == 1 and not says(numeric[0], role.unlike) else []
     counters = [c for c in numeric if dimension_of(c.unit) == "volume" and says(c, (role.name, *role.words))]
     counters = counters if dimension_of(role.unit) == "flow" else []
-    return (candidates(channels, role) or counters or only) if role.required else []
+    found = candidates(channels, role)
+    if found and not any(says(channel, (role.name, *role.words)) for channel in found):
+        # One has the unit and another the name, so neither is sure.
+        found += [channel for channel in counters if not named_storage(channel.name)]
+    return (found or counters or only) if role.required else []
 
 
 def _optional(channels: list[LogChannel], role: Measurand) -> list[LogChannel]:

@@ -20,11 +20,22 @@ from headworks.plant_sim.logs.zones import when
 from headworks.plant_sim.plant import LogSource, Scenario
 
 _PUMP_WORDS = ("pump", "pomp", "bomba", "outflow", "effluent", "outlet", "ablauf", "utlop")
+_NOT_SEWAGE = ("air", "luft", "gas", "biogas", "sludge", "schlamm", "polymer")
 INFLOW = Measurand(
     "inflow",
     "L/s",
     ("influent", "inlet", "zulauf", "zufluss", "tillop", "innlop", "inlopp", "tilrenning"),
-    unlike=(*_PUMP_WORDS, "overflow", "overlop", "washwater", "upstream", "air", "setpoint", "command", "estimate"),
+    unlike=(
+        *_PUMP_WORDS,
+        *_NOT_SEWAGE,
+        "overflow",
+        "overlop",
+        "washwater",
+        "upstream",
+        "setpoint",
+        "command",
+        "estimate",
+    ),
 )
 LEVEL = Measurand(
     "level", "m", ("niva", "niveau", "fullstand", "pegel", "depth"), required=False, unlike=("setpoint", "rain")

@@ -178,3 +178,13 @@ def test_sites_that_are_named_for_their_pumps(tmp_path):
     with pytest.raises(InputError, match="Which column is the inflow"):
         read_flows(source(tmp_path, text))
     assert read_flows(source(tmp_path, text, "Mill pumps Inflow", "level=Mill pumps Level")).inflow_lps[0] == 30
+
+
+@pytest.mark.parametrize("other", ["Gas flow (m3/h)", "Luftmenge (m3/h)", "Faulturm (m3/h)"])
+def test_a_unit_alone_does_not_outweigh_the_name_of_a_totalizer(tmp_path, other):
+    log = source(tmp_path, timed(f"{other},Zulauf (m3)", [f"{50 + row % 2},{900 + 6 * row}" for row in range(8)]))
+    if other.startswith("Faulturm"):
+        with pytest.raises(InputError, match=r"Which column is the inflow.*Faulturm.*Zulauf"):
+            read_flows(log)
+    else:
+        assert read_flows(log).inflow_lps == pytest.approx([100] * 7)
