@@ -40,8 +40,8 @@ def scan(
     first_clock = next(iter(clocks))
     blocks = Blocks(header, first_clock, channels)
     for whole in sheet.pieces(header.first_row):
-        blocks.add(whole)
         piece, tags = _data_rows(whole, header, first_clock, sheet, left_out), None
+        blocks.add(whole)
         if layout.tag_columns and len(piece):
             tags = read_tags(piece)
             nameless += int((~tags.array(any, bool)).sum())
