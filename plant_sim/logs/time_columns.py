@@ -206,7 +206,9 @@ def _numeric(header: Header) -> list[Clock]:
     numbers = [(index, heading) for index, heading in enumerate(header.headings) if heading.kind == "number"]
     timed = [index for index, heading in numbers if TIME_WORD.search(heading.words)]
     for index, heading in numbers[:1]:
-        if dimension_of(heading.unit or heading.name) == "time" or not header.names:
+        # Before a time stands at most a site. Text that differs in every row is more likely the time itself.
+        first_of_row = all(len(set(column(header.sample, at))) < len(header.sample) for at in range(index))
+        if dimension_of(heading.unit or heading.name) == "time" or (not header.names and first_of_row):
             timed.insert(0, index)
     if not timed:
         return []

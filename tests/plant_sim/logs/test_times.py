@@ -262,3 +262,8 @@ def test_intervals_in_lines_that_are_quoted_whole(tmp_path):
     rows = "".join(f'"25.03.2024 1{hour}:00 - 25.03.2024 1{hour + 1}:00,""{hour}.5"""\n' for hour in range(2))
     series = read(tmp_path, '"Period,""Flow"""\n' + rows)
     assert (stamps(series), series.values.tolist()) == (["2024-03-25 10:00:00", "2024-03-25 11:00:00"], [0.5, 1.5])
+
+
+def test_a_flow_is_no_spreadsheet_day_beside_dates_that_cannot_be_read(tmp_path):
+    with pytest.raises(InputError, match=r"No column holds times.*wk42/Tue"):
+        read(tmp_path, "wk42/Tue,41200,7.1\nwk42/Wed,43950,7.3\nwk42/Thu,40870,7.2\n")
