@@ -58,8 +58,8 @@ class Header:
 def _kind(cell: str, index: int) -> str:
     if not cell:
         return ""
-    # Further right, 20240115 is more likely a counter than a date.
-    if is_number(cell) and not (index < 2 and cell.isdigit() and stamp_kind(cell)):
+    # Further right, 20240115 is more likely a counter than a date. The AM of 11 AM is no unit.
+    if is_number(cell) and not (((index < 2 and cell.isdigit()) or cell[-1] in "mM.") and stamp_kind(cell)):
         return "number"
     return stamp_kind(cell) or "text"
 

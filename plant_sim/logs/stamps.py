@@ -47,6 +47,10 @@ _SPELT_CLOCK = re.compile(r"(\d\d?)[時时시] ?(\d\d?)[分분](?: ?(\d\d?)[秒�
 _DOTTED_CLOCK = re.compile(r"(.*\d[ ,T-]+(?:klo?\.? )?)(\d\d?)[.h](\d\d)(?:\.(\d\d(?:[.,]\d+)?))?(\s*[AP]M)?")
 _DASHED_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[ T_])(\d\d)-(\d\d)-(\d\d)()")
 _COMPACT_HOUR = re.compile(r"((?:199|20\d)\d(?:0\d|1[012])[0-3]\d)([0-2]\d)")  # as seconds, they would be after 2033
+_ONLY_HOUR = re.compile(
+    rf"(\d{{1,4}}[-./]\d\d?[-./]\d{{2,4}}[ T]|(?:.*[ T])?(?=\d\d? ?{_HALF}$))([01]?\d|2[0-4])( ?{_HALF})?",
+    re.IGNORECASE,
+)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(Z|[+-][\d:]+)?")
 
 _MONTHS = (
@@ -112,6 +116,8 @@ def split_stamp(text: str) -> tuple[str, str]:
     text = text.strip()
     if hourly := _COMPACT_HOUR.fullmatch(text):
         return hourly[1], f"{hourly[2]}:00"
+    if hourly := _ONLY_HOUR.fullmatch(text):
+        return hourly[1], f"{hourly[2]}:00{hourly[3] or ''}"
     if other := _COMPACT.fullmatch(text) or _DASHED_CLOCK.fullmatch(text) or _DOTTED_CLOCK.fullmatch(text):
         return other[1], f"{other[2]}:{other[3]}:{other[4] or '00'}{other[5] or ''}"
     return text, ""

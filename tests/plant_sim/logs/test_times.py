@@ -267,3 +267,18 @@ def test_intervals_in_lines_that_are_quoted_whole(tmp_path):
 def test_a_flow_is_no_spreadsheet_day_beside_dates_that_cannot_be_read(tmp_path):
     with pytest.raises(InputError, match=r"No column holds times.*wk42/Tue"):
         read(tmp_path, "wk42/Tue,41200,7.1\nwk42/Wed,43950,7.3\nwk42/Thu,40870,7.2\n")
+
+
+@pytest.mark.parametrize("between", [" ", "T", "\t"])
+@pytest.mark.parametrize(
+    "hours", [("00", "11", "12", "13"), ("12 AM", "11 AM", "12 PM", "1 PM"), ("12am", "11am", "12pm", "1pm")]
+)
+def test_only_the_hour(tmp_path, between, hours):
+    heading = "date\ttime" if between == "\t" else "time"
+    series = read(tmp_path, log([f"2023-10-17{between}{hour}" for hour in hours], heading))
+    assert stamps(series) == [f"2023-10-17 {hour:02}:00:00" for hour in (0, 11, 12, 13)]
+
+
+def test_a_small_value_after_a_date_is_no_hour(tmp_path):
+    series = read(tmp_path, "2023-10-17 13\n2023-10-18 14\n2023-10-19 11\n")
+    assert (stamps(series)[0], series.values.tolist()) == ("2023-10-17 00:00:00", [13, 14, 11])
