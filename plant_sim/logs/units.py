@@ -78,6 +78,8 @@ def _stands_as_unit(unit: Unit, name: str, start: int, end: int) -> bool:
         return not re.match(r"[ _.]+(per|s|sec)(?![a-z])", name[end:])
     if unit.text.lower() == "min" and not _TIMED.search(name):  # the minimum
         return False
+    if unit.text == name and unit.dimension in ("length", "volume"):  # as in a tank's table: Feet, Gallons
+        return len(name) > 3 or bool(_MIDST.fullmatch(name))
     if start == 0 or end < len(name) or unit.text in ("Mg", "af", "Af", "ha", "hl", "HL", "dm", "DM"):
         return False
     return unit.text.lower() != "in" or bool(_LEVEL.search(name))

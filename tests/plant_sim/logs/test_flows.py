@@ -101,6 +101,8 @@ def test_level_volume_table(tmp_path, text):
         ('Depth ft,"Volume (1,000 gal)"', foot, 1000 * gallon),
         ("Level,Volume\nmAHD,Megalitres", 1, 1000),
         ("Wet well level,Total volume", 1, 1),
+        ("Stage (ft),Acre-Ft", foot, acre * foot),
+        ("Inches,Gallons", foot / 12, gallon),
     ],
 )
 def test_a_table_in_other_units(tmp_path, header, metres, cubic_metres):
