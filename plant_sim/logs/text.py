@@ -73,6 +73,8 @@ def _delimited(description: str, source: Blocks) -> Sheet:
         raise InputError("It is neither text nor a workbook. Export it as CSV.")
     if lines and re.match(r"\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*(\"|$))", lines[0], re.IGNORECASE):
         raise InputError("It is HTML, XML or JSON, which are not read. Export it as CSV or xlsx.")
+    if any(line.startswith("*CSTART") for line in lines[:30]):
+        raise InputError("It is a flow survey's FDV or R file, whose rows have no times. Export it as CSV.")
     separator = _separator(lines)
     date_at = _date_column(_split(lines, SPACES)) if separator == SPACES else None
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from headworks.control.errors import InputError
 from headworks.plant_sim.logs import Measurand, read_series
 from support.logs import read, source, stamps, timed
 
@@ -56,3 +57,9 @@ def test_a_table_of_settings_is_no_data(tmp_path):
     assert read(tmp_path, text, "2").values.tolist() == [0.25, 0.125]
     series = read(tmp_path, text, "1")
     assert (series.unit, series.values.tolist()) == (None, [0.5, 0.75])
+
+
+def test_a_flow_survey_is_named(tmp_path):
+    text = "**FIELD: 3,FLOW,DEPTH,VELOCITY\n*CSTART\n202310170600 202310170600  2\n*CEND\n   41  150 0.62\n"
+    with pytest.raises(InputError, match="FDV"):
+        read(tmp_path, text)
