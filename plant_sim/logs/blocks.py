@@ -34,7 +34,7 @@ class Blocks:
 
     def add(self, piece: Piece) -> None:
         times, values = piece.column(self._time), piece.column(self._channels[0].index)
-        text = self._text(times, values.lengths == 0)
+        text = self._text(times, self._of_day and values.lengths == 0)
         if (untimed := times.lengths == 0).any():
             text[untimed] = self._text(values.take(untimed)) | self._text(piece.column(0).take(untimed))
         last = np.flatnonzero(~text & ~untimed).max(initial=-1)
@@ -54,7 +54,9 @@ class Blocks:
         text = (cells.lengths > 0) & (alone | (np.frombuffer(cells.data, np.uint8)[cells.starts] - ord("0") > 9))
         if text.any():
             matrix = cells.take(text).matrix()
-            text[text] = ~((matrix[:, :-1] - ord("0") < 10) & (matrix[:, 1:] == ord(":"))).any(axis=1)
+            clock = ((matrix[:, :-1] - ord("0") < 10) & (matrix[:, 1:] == ord(":"))).any(axis=1)
+            letters = ((matrix >= ord("A")) & (matrix | 32 != ord("e"))).any(axis=1)  # but for an exponent's
+            text[text] = ~clock & (letters | self._of_day)
         if text.any():
             text[text] = cells.take(text).coded().map(str.strip).array(self._is_text, bool)
         return text
