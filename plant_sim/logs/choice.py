@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -107,6 +107,16 @@ def choose(
             elif find is _required and role.required:
                 raise _undecided(role, found or [channel for channel in free if channel.numeric] or free, bare_role)
     return chosen
+
+
+def passed_over(
+    channels: list[LogChannel], roles: Sequence[Measurand], chosen: dict[str, list[LogChannel]]
+) -> Iterator[str]:
+    """A remark for each optional role that got no channel because several fit it."""
+    free = [channel for channel in channels if not any(channel in picked for picked in chosen.values())]
+    for role in roles:
+        if role.name not in chosen and (found := _optional(free, role)):
+            yield f"The {role.name} is left out. {_undecided(role, found, '')}"
 
 
 def _called(channels: list[LogChannel], role: Measurand) -> list[LogChannel]:

@@ -64,7 +64,7 @@ def conversion(channel: LogChannel, role: Measurand, asked: Unit | None, option:
     if unit or channel.unit:
         raise unfit
     if channel.doubt and dimension_of(channel.doubt) in (None, wanted.dimension):
-        example = option + channel.doubt if parse_unit(channel.doubt) else example
+        example += f" or {option}{channel.doubt}" if parse_unit(channel.doubt) else ""
         raise InputError(f"{unclear_unit(channel)} Give its unit, such as {example}.")
     # A wrong guess at these spoils everything and looks plausible.
     if wanted.dimension in _EXAMPLES and role.name != VALUE.name:

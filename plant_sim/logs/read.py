@@ -7,7 +7,7 @@ from functools import partial
 
 from headworks.control.errors import InputError
 from headworks.plant_sim.logs.channels import Layout, LogChannel, find_layout
-from headworks.plant_sim.logs.choice import VALUE, Measurand, by_role, choose, index_of
+from headworks.plant_sim.logs.choice import VALUE, Measurand, by_role, choose, index_of, passed_over
 from headworks.plant_sim.logs.clocks import Clock
 from headworks.plant_sim.logs.conversion import Conversion, asked_unit, conversion
 from headworks.plant_sim.logs.files import Sheets, naming, open_sheets
@@ -120,6 +120,7 @@ class Log:
 
     def _read(self, table: Table, roles: Sequence[Measurand]) -> dict[str, TimeSeries]:
         chosen = choose(table.layout.channels, roles, self.named, self._bare_role)
+        self._remarks += passed_over(table.layout.channels, roles, chosen)
         conversions: dict[Measurand, dict[LogChannel, Conversion]] = {}
         for role in (role for role in roles if role.name in chosen):
             with self._unless_optional(role):

@@ -190,3 +190,14 @@ def test_a_unit_alone_does_not_outweigh_the_name_of_a_totalizer(tmp_path, other)
             read_flows(log)
     else:
         assert read_flows(log).inflow_lps == pytest.approx([100] * 7)
+
+
+def test_two_gauges_are_not_passed_over_in_silence(tmp_path):
+    text = timed("Inflow l/s,Rain north mm/h,Rain south mm/h", ["12,1,4"] * 3)
+    flows = read_flows(source(tmp_path, text))
+    assert flows.rain_mm_per_h is None
+    (remark,) = (remark for remark in flows.remarks if "left out" in remark)
+    assert "--column rain=NAME, with a part of one of 'Rain north mm/h', 'Rain south mm/h'" in remark
+    flows = read_flows(source(tmp_path, text, "rain=south"))
+    assert set(flows.rain_mm_per_h.values) == {4}
+    assert not any("left out" in remark for remark in flows.remarks)

@@ -163,7 +163,7 @@ def test_a_level_in_its_unit(tmp_path, heading, metres):
     ],
 )
 def test_a_unit_that_is_not_understood_is_never_taken_for_metres(tmp_path, heading):
-    with pytest.raises(InputError, match=r"such as --unit (m|ft)\."):
+    with pytest.raises(InputError, match="such as --unit m"):
         read_series(source(tmp_path, timed(heading, ["2"])), Measurand("level", "m"))
     assert read_series(source(tmp_path, timed(heading, ["2"]), unit="cm"), Measurand("level", "m")).values[0] == 0.02
 
@@ -254,7 +254,7 @@ def test_a_unit_joined_to_the_name(tmp_path, name, value):
     ],
 )
 def test_a_level_is_not_in_metres_where_the_file_has_another_length(tmp_path, text, unit):
-    with pytest.raises(InputError, match=f"speaks of {unit}. Give its unit, such as --unit {unit}"):
+    with pytest.raises(InputError, match=f"speaks of {unit}. Give its unit, such as --unit m or --unit {unit}"):
         read_series(source(tmp_path, text, "Level"), Measurand("level", "m"))
 
 
