@@ -81,7 +81,9 @@ class InputCheck:
             self._blind_scans = self._repeats
             return self._verdict(value, Quality.UNCERTAIN, "is frozen")
         jumped = self._trusted is not None and abs(value - self._trusted) > max_step * (1 + self._blind_scans)
-        if jumped and self._steady_scans < STEP_CONFIRMED_SCANS:
+        # A transmitter that fails to the end of its range jumps, and loses its noise.
+        stuck = self._was_noisy and self._repeats > 0 and (value != 0 or self.signal.required)
+        if jumped and (stuck or self._steady_scans < STEP_CONFIRMED_SCANS):
             return self._verdict(value, Quality.UNCERTAIN, "has jumped by more than the process can")
         self._trusted, self._blind_scans = value, 0
         return Verdict(value, Quality.GOOD)

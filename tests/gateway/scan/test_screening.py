@@ -42,6 +42,19 @@ def test_a_step_that_lasts_is_believed():
     assert qualities([3.0, 4.0, 4.01, 4.0, 4.02]) == [GOOD, UNCERTAIN, UNCERTAIN, UNCERTAIN, GOOD]
 
 
+@pytest.mark.parametrize("end", [0.0, 6.0])
+def test_a_noisy_signal_that_jumps_and_sticks_is_never_believed(end):
+    assert qualities([*noise(100), *[end] * 100, 3.0]) == [*[GOOD] * 100, *[UNCERTAIN] * 100, GOOD]
+
+
+def test_a_noisy_signal_that_jumps_and_lives_on_is_believed():
+    assert qualities([*noise(100), *(2 + value for value in noise(5))])[100:] == [*[UNCERTAIN] * 3, GOOD, GOOD]
+
+
+def test_a_noisy_flow_may_drop_to_its_cut_off():
+    assert qualities([*noise(100), *[0.0] * 30], replace(LEVEL, required=False))[103:] == [GOOD] * 27
+
+
 def test_wild_values_are_never_believed():
     assert GOOD not in qualities([3.0, *[1.0, 5.0] * 50])[1:]
 
