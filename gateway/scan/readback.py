@@ -39,7 +39,7 @@ class Readback:
         if not standing:
             self._reached = self._sent[-1]
             return Echo.SAME
-        echoed = next((index for index, sent in enumerate(self._sent) if self._same(standing, sent)), None)
+        echoed = self._echoed(standing)
         for _ in range(echoed or 0):
             self._sent.popleft()  # a cache lags, but does not go back
         low, high = min(self._reached, *self._sent), max(self._reached, *self._sent)
@@ -48,5 +48,11 @@ class Readback:
         self._reached = min(max(standing, low), high)  # or another writer's slow ramp would never be noticed
         return Echo.LIMITED if echoed is None else Echo.SAME
 
-    def _same(self, standing: float, sent: float) -> bool:
-        return abs(standing - sent) <= self._noticeable or math.isclose(standing, self._rounded(sent), rel_tol=1e-6)
+    def _echoed(self, standing: float) -> int | None:
+        """The oldest command that this is, or else the oldest that it may be cut from."""
+        exact = (at for at, sent in enumerate(self._sent) if self._is(standing, sent))
+        near = (at for at, sent in enumerate(self._sent) if abs(standing - sent) <= self._noticeable)
+        return next(exact, next(near, None))
+
+    def _is(self, standing: float, sent: float) -> bool:
+        return any(math.isclose(standing, form, rel_tol=1e-6) for form in (sent, self._rounded(sent)))

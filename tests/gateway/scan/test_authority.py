@@ -178,6 +178,17 @@ def test_a_readback_may_lag_but_not_go_back():
     assert [readback.see(standing) for standing in (2100, 2300, 2100)] == [Echo.SAME, Echo.SAME, Echo.CHANGED]
 
 
+@pytest.mark.parametrize("register", [float, round])
+def test_another_writer_is_noticed_behind_a_ramp_of_small_steps(register):
+    readback = Readback(SIGNALS.outputs[0], round)
+    readback.restart(2000)
+    for command in range(2035, 2300, 35):  # each within the 40 by which a PLC may cut it
+        readback.wrote(command + 0.25)
+        assert readback.see(register(command + 0.25)) is Echo.SAME
+    readback.wrote(command + 35)
+    assert readback.see(command - 70) is Echo.CHANGED
+
+
 def test_a_plc_that_cuts_the_command_to_a_whole_percent_is_no_other_writer():
     readback = Readback(SIGNALS.outputs[0], round)
     readback.restart(2000)
