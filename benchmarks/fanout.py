@@ -23,7 +23,8 @@ from asyncua import Client, ua
 from asyncua.ua.ua_binary import from_binary
 from startup import STOCK, headworks, serving
 
-from support.peers import NODE_DIR, free_port
+from support.peers import NODE_DIR
+from support.ports import free_port
 
 SESSIONS, ITEMS, RATE_HZ, LOOPS = 50, 100, 5, 20
 CHANGING = ("Level", "ScanLateness", "ScanCount", "SolveTime", "PlantTime")

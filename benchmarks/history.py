@@ -32,7 +32,7 @@ from headworks.gateway.model.events import Journal
 from headworks.gateway.model.tags import Quality, Sample, Tag, TagTable, Type, now_us
 from support.gateway import GatewayProcess
 from support.history import Store
-from support.peers import free_port
+from support.ports import free_port
 from support.postgres import Postgres
 
 SERVED = 100_000

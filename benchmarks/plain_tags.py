@@ -17,7 +17,7 @@ from pathlib import Path
 from scan import COLUMNS, measure, on_one_core
 
 from support.gateway import HEADWORKS, GatewayProcess, write_config
-from support.peers import free_port
+from support.ports import free_port
 
 LOOP = """
 [loops.Station]

@@ -23,7 +23,7 @@ from asyncua import Client, ua
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.gateway import HEADWORKS
-from support.peers import free_port
+from support.ports import free_port
 
 STOCK = [sys.executable, str(Path(__file__).with_name("stock_server.py"))]
 STARTS, IDLE_S, DEADLINE_S = 5, 3.0, 120.0

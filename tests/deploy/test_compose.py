@@ -14,7 +14,8 @@ import psycopg
 import yaml
 
 from support.gateway import HEADWORKS, headworks
-from support.peers import ROOT, free_port
+from support.peers import ROOT
+from support.ports import free_port
 from support.postgres import USER, postgres  # noqa: F401
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

@@ -13,7 +13,7 @@ import httpx
 import pytest
 
 from support.gateway import HEADWORKS, GatewayProcess, clock_set_to, headworks
-from support.peers import free_port
+from support.ports import free_port
 
 HERE = Path(__file__).parent
 MINUTES_LATER_S = 1_768_208_700

@@ -9,7 +9,7 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
-from support.peers import free_port
+from support.ports import free_port
 
 HEADWORKS = [sys.executable, "-m", "headworks.gateway"]
 

@@ -130,7 +130,7 @@ class Works:
 async def works(folder, protocol="modbus", overrides=(), without=(), others=None, **io):
     """Yields `Works`, started. ``without`` names signals that are not wired, and ``io`` adds to the io table."""
     kind = load("veas", overrides).loops["Basin"]
-    with stepped_plc({"Basin": on_plc(kind, protocol, 1, without)}, protocol, port=0) as plc:
+    with stepped_plc({"Basin": on_plc(kind, protocol, 1, without)}, protocol) as plc:
         io = {"timeout_s": PATIENCE_S} | io
         site = Works(folder, plc, on_plc(kind, protocol, plc.rack.links["Basin"].port, without, **io), others)
         with stepped_clock(site):

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 from pathlib import Path
 
 import pytest
@@ -35,9 +34,3 @@ def real_data(name):
     if not path.exists():
         pytest.skip(f"needs {name} under HEADWORKS_REAL_DATA")
     return path
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]

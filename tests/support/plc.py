@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -13,7 +14,8 @@ from headworks.gateway.plc_sim.console import obey
 from headworks.gateway.plc_sim.link import Link
 from headworks.gateway.plc_sim.rack import Rack
 from headworks.plant_sim.plant import Scenario
-from support.peers import NODE_DIR, free_port, node
+from support.peers import NODE_DIR, node
+from support.ports import free_port
 from support.shortcuts import quick_stock_server
 
 
@@ -68,7 +70,7 @@ class SteppedPlc:
 
 @contextmanager
 def stepped_plc(loops, protocol, scenario=None, **options):
-    rack = Rack(loops, protocol, scenario or Scenario(), **options)
+    rack = Rack(loops, protocol, scenario or Scenario(), **{"port": free_port(), **options})
     with quick_stock_server(), background() as run:
         run(rack.start())
         try:
@@ -82,7 +84,7 @@ class Relay:
 
     def __init__(self, run, server_port):
         self._run = run
-        self._link = Link("127.0.0.1", 0)
+        self._link = Link("127.0.0.1", free_port())
         self._link.server_port = server_port
 
     def __enter__(self):
@@ -104,20 +106,35 @@ class Relay:
         self._run(self._link.plug())
 
 
+class PeerEnded(Exception):
+    pass
+
+
 class NodePlc:
     """tests/node/plc_server.js. Use it in a `with`."""
 
     def __init__(self, folder):
-        self.port = free_port()
-        self.url = f"opc.tcp://127.0.0.1:{self.port}"
         self._folder = folder
 
     def __enter__(self):
-        command = [node(), str(NODE_DIR / "plc_server.js"), str(self.port), str(self._folder)]
-        env = {**os.environ, "HOME": str(self._folder)}
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env)
-        self.certificate = self._answer()
+        """A start that fails is tried once more: no code of ours has run yet, so that can hide no fault of ours."""
+        try:
+            self._start(self._folder / "first")
+        except PeerEnded as error:
+            print(error, file=sys.stderr)
+            self._start(self._folder / "second")
         return self
+
+    def _start(self, home):
+        home.mkdir()
+        self.port = free_port()
+        self.url = f"opc.tcp://127.0.0.1:{self.port}"
+        self._errors = home / "stderr.log"
+        command = [node(), str(NODE_DIR / "plc_server.js"), str(self.port), str(home)]
+        with self._errors.open("w") as errors:
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": errors, "text": True}
+            self._process = subprocess.Popen(command, env={**os.environ, "HOME": str(home)}, **pipes)
+        self.certificate = self._answer()
 
     def __exit__(self, *error):
         self._process.kill()
@@ -128,7 +145,11 @@ class NodePlc:
         return self._answer()
 
     def _answer(self):
-        return next(json.loads(line[1:]) for line in self._process.stdout if line.startswith("="))
+        for line in self._process.stdout:
+            if line.startswith("="):  # the rest is its logging
+                return json.loads(line[1:])
+        self._process.communicate()
+        raise PeerEnded(f"node-opcua's server ended with {self._process.returncode}: {self._errors.read_text()}")
 
     @staticmethod
     def wire(name, **keys):

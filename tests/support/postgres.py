@@ -14,7 +14,8 @@ from pathlib import Path
 
 import pytest
 
-from support.peers import free_port, need
+from support.peers import need
+from support.ports import free_port
 
 USER = "keeper"
 

@@ -17,7 +17,7 @@ from asyncua import ua
 
 from support.gateway import HEADWORKS, GatewayProcess, write_config
 from support.opcua import Peer, eventually
-from support.peers import free_port
+from support.ports import free_port
 
 CONFIG = """
 [security]

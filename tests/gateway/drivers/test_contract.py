@@ -77,7 +77,7 @@ def nidaq(kind, request, stack, open_one):
 
 def plc_sim(protocol):
     def bench(kind, request, stack, open_one):
-        plc = stack.enter_context(stepped_plc({"Tank": kind}, protocol, port=0))
+        plc = stack.enter_context(stepped_plc({"Tank": kind}, protocol))
         program, written = plc.rack.programs["Tank"], []
         write = program.write
         program.write = lambda name, value: (written.append(name), write(name, value))

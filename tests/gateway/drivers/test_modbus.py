@@ -16,8 +16,8 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from headworks.gateway.drivers.base import DeviceError, Reading
 from headworks.gateway.drivers.modbus.register import Register
 from headworks.gateway.model.tags import Quality
-from support.peers import free_port
 from support.plc import background, first_answer
+from support.ports import free_port
 from support.wiring import checked_io
 
 FLOAT = {"type": "float32"}

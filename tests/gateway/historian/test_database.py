@@ -20,7 +20,7 @@ from headworks.gateway.historian.series import Aggregate, HistoryQuality, Interv
 from headworks.gateway.historian.settings import HistorySettings
 from headworks.gateway.model.events import Event
 from support.history import ALWAYS, Store, at, recording
-from support.peers import free_port
+from support.ports import free_port
 from support.postgres import USER
 
 RELEASED = Path(__file__).with_name("format_0001")

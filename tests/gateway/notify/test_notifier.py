@@ -21,7 +21,7 @@ from headworks.gateway.notify.channel import Channel, Message, Undelivered
 from headworks.gateway.notify.notifier import Notifier, Pace
 from headworks.gateway.notify.settings import Recipient
 from support.gateway import gateway, headworks, until, write_config
-from support.peers import free_port
+from support.ports import free_port
 from support.recipients import SECRET, MailServer, Webhook
 
 NIGHT = Actor("night", Role.OPERATOR, "test")

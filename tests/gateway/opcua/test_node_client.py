@@ -14,7 +14,8 @@ from headworks.gateway.security.trust import TrustList
 from support.authority import Holder
 from support.gateway import GatewayProcess, until
 from support.opcua import PASSWORD, SECURED, NodeClient, Peer, eventually, link, serving
-from support.peers import free_port, real_data
+from support.peers import real_data
+from support.ports import free_port
 
 HIGH = "Tank.Alarms.High"
 POLICIES = ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]

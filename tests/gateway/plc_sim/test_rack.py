@@ -23,7 +23,7 @@ FLOAT32 = ModbusTcpClient.DATATYPE.FLOAT32
 @pytest.fixture
 def plc():
     with (
-        stepped_plc(load("veas").loops, "modbus", port=0) as plc,
+        stepped_plc(load("veas").loops, "modbus") as plc,
         ModbusTcpClient("127.0.0.1", port=plc.rack.links["Basin"].port, timeout=30) as client,
     ):
         plc.client, plc.program = client, plc.rack.programs["Basin"]
@@ -117,7 +117,7 @@ def test_a_configuration_s_own_map_is_served_and_needs_no_heartbeat(tmp_path):
         'io.signals.pump_command={ register = 300, type = "uint32", word_order = "little" }',
         'io.signals.permission={ register = 4, area = "discrete" }',
     ]
-    with stepped_plc(load("veas", io).loops, "modbus", port=0) as plc:
+    with stepped_plc(load("veas", io).loops, "modbus") as plc:
         with ModbusTcpClient("127.0.0.1", port=plc.rack.links["Basin"].port, timeout=30) as client:
             assert client.read_input_registers(7, device_id=9).registers[0] == pytest.approx(2300, abs=50)
             assert client.read_discrete_inputs(4, device_id=9).bits[0]
@@ -133,7 +133,7 @@ def test_a_configuration_s_own_nodes_are_served(tmp_path):
         'io.signals.pump_command={ node = "nsu=urn:my:plc;i=7" }',
     ]
     kind = load("veas", io).loops["Basin"]
-    with stepped_plc({"Basin": kind}, "opcua", port=0) as plc:
+    with stepped_plc({"Basin": kind}, "opcua") as plc:
         url = opcua_url("127.0.0.1", plc.rack.links["Basin"].port)
         driver = open_driver(kind.io.model_copy(update={"url": url}), kind.signals(), 10, tmp_path)
         assert first_answer(driver)["level"].value == pytest.approx(2.3, abs=0.05)
@@ -147,7 +147,7 @@ def test_a_configuration_s_own_nodes_are_served(tmp_path):
 def test_every_preset_is_served_by_the_table_that_is_printed(tmp_path):
     loops = {f"Loop{index}": kind for index, name in enumerate(PRESETS) for kind in load(name).loops.values()}
     loops = load(ROOT / "examples" / "works.toml").loops | loops
-    with stepped_plc(loops, "modbus", port=0) as plc:
+    with stepped_plc(loops, "modbus") as plc:
         plc.advance(2)
         for name, kind in loops.items():
             keys = maps.default_io("modbus", "127.0.0.1", plc.rack.links[name].port, plc.rack.default_wires[name])
@@ -165,7 +165,7 @@ def test_two_plants_cannot_share_a_register():
     kind = on_plc(load("veas").loops["Basin"], "modbus", 502)
     with (
         pytest.raises(InputError, match="North's level and South's level share holding register 0"),
-        stepped_plc({"North": kind, "South": kind}, "modbus", port=0),
+        stepped_plc({"North": kind, "South": kind}, "modbus"),
     ):
         pass
 

@@ -13,7 +13,7 @@ from pymodbus.client import ModbusTcpClient
 from headworks.control.level.mpc_published import ShortMpc
 from headworks.control.loop import Status
 from support.gateway import HEADWORKS, GatewayProcess, gateway, headworks, until
-from support.peers import free_port
+from support.ports import free_port
 
 FLOAT32 = ModbusTcpClient.DATATYPE.FLOAT32
 

@@ -15,7 +15,7 @@ import pytest
 
 from headworks.gateway.runtime import stopping
 from support.gateway import GatewayProcess, after, used_before
-from support.peers import free_port
+from support.ports import free_port
 
 CHATTY_SCANS = """
 import logging

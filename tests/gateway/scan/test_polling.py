@@ -59,7 +59,7 @@ signals.Starts = { node = "ns=2;s=Starts" }
 @asynccontextmanager
 async def station(folder, protocol, **io):
     kind = load(write_config(folder, TAGS + IO[protocol])).loops["Basin"]
-    with stepped_plc({"Basin": kind}, protocol, port=0) as plc:
+    with stepped_plc({"Basin": kind}, protocol) as plc:
         port = plc.rack.links["Basin"].port
         io |= {"port": port} if protocol == "modbus" else {"url": f"opc.tcp://127.0.0.1:{port}"}
         site = Works(

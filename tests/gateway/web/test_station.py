@@ -10,8 +10,8 @@ from headworks.gateway.config.loader import load
 from headworks.gateway.notify import notifier
 from support.browser import LINES, MARKUP, browser_page, button, has_lines, log_in, shown
 from support.gateway import until, write_config
-from support.peers import free_port
 from support.plc import stepped_plc
+from support.ports import free_port
 from support.recipients import MailServer, Webhook
 from support.web import SECURED, site
 
@@ -55,7 +55,7 @@ async def station(tmp_path, monkeypatch):
     with MailServer() as mail, Webhook() as hook:
         text = SECURED + STATION.format(message=MARKUP, port=free_port(), mail=mail.url, hook=hook.url)
         screens = load(write_config(tmp_path, text, "veas")).loops["Screens"]
-        with stepped_plc({"Screens": screens}, "modbus") as plc:
+        with stepped_plc({"Screens": screens}, "modbus", port=None) as plc:
             async with site(tmp_path, text, speed=1) as running:
                 running.add_user("operator")
                 yield running, plc, mail.received, hook.received
