@@ -99,8 +99,7 @@ def choose(
     # From the surest sign to the least sure, so that no role takes another's column.
     for find in (_called, _required, _optional):
         for role in (role for role in roles if role.name not in chosen):
-            taken = {channel for picked in chosen.values() for channel in picked}
-            free = [channel for channel in channels if channel not in taken]
+            free = _free(channels, chosen)
             found = find(free, role)
             if len(found) == 1 or (found and role.summed and _numbered_alike(found)):
                 chosen[role.name] = found
@@ -113,10 +112,14 @@ def passed_over(
     channels: list[LogChannel], roles: Sequence[Measurand], chosen: dict[str, list[LogChannel]]
 ) -> Iterator[str]:
     """A remark for each optional role that got no channel because several fit it."""
-    free = [channel for channel in channels if not any(channel in picked for picked in chosen.values())]
     for role in roles:
-        if role.name not in chosen and (found := _optional(free, role)):
+        if role.name not in chosen and (found := _optional(_free(channels, chosen), role)):
             yield f"The {role.name} is left out. {_undecided(role, found, '')}"
+
+
+def _free(channels: list[LogChannel], chosen: dict[str, list[LogChannel]]) -> list[LogChannel]:
+    taken = {channel for picked in chosen.values() for channel in picked}
+    return [channel for channel in channels if channel not in taken]
 
 
 def _called(channels: list[LogChannel], role: Measurand) -> list[LogChannel]:

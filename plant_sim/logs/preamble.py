@@ -19,9 +19,14 @@ _NO_DATA = re.compile(
 )
 
 
+def has_packed_keys(line: str) -> bool:
+    """Those of WISKI's exchange format, such as ``#CUNITcm|*|TZUTC+1|*|``."""
+    return "|*|" in line
+
+
 def spelt_out(rows: Sequence[Row]) -> list[Row]:
-    """With the packed keys of WISKI's exchange format, such as ``#CUNITcm|*|TZUTC+1|*|``, as lines of their own."""
-    packed = "".join(line for row in rows if "|*|" in (line := " ".join(row)))
+    """With each packed key as a line of its own."""
+    packed = "".join(filter(has_packed_keys, map(" ".join, rows)))
     keys = re.findall(rf"[#|]({'|'.join(_ZRXP_KEYS)})([^|]+)", packed)
     return [*rows, *([_ZRXP_KEYS[key], value] for key, value in keys)]
 
@@ -40,7 +45,7 @@ def is_setting(row: Row, above: Sequence[Row]) -> bool:
     def is_pair(row: Row) -> bool:
         return len(row) == 2 and row[0].endswith(":") and not row[1].endswith(":")
 
-    keyed = any(re.match(r'=(?!")', cell) for cell in row[1:]) or "|*|" in "".join(row)
+    keyed = any(re.match(r'=(?!")', cell) for cell in row[1:]) or has_packed_keys("".join(row))
     return keyed or (is_pair(row) and sum(map(is_pair, above)) > 1)
 
 

@@ -15,6 +15,7 @@ from headworks.control.errors import InputError
 from headworks.plant_sim.logs.cells import Piece, Row
 from headworks.plant_sim.logs.encoding import LONGEST_LINE, Opener, blocks, find_encoding
 from headworks.plant_sim.logs.numbers import is_number
+from headworks.plant_sim.logs.preamble import has_packed_keys
 from headworks.plant_sim.logs.sheet import HEAD_ROWS, SPACES, Sheet
 from headworks.plant_sim.logs.stamps import stamp_kind
 
@@ -96,7 +97,7 @@ def _separator(lines: list[str]) -> str:
     counts = {separator: understood(separator) for separator in _SEPARATORS}
     if counts[SPACES] == max(counts.values()) and not 0 < counts[SPACES] <= max(map(counts.__getitem__, "\t;|")):
         # Spaces part every date from its time. Where few values are numbers, that must not outweigh a real separator.
-        lines = [line for line in lines if "|*|" not in line]  # the keys above WISKI's tables
+        lines = [line for line in lines if not has_packed_keys(line)]
         for mark in "\t;|,":
             header_has_it = any(mark in line and not re.search(r"\d{3}", line) for line in lines[:20])
             if sum(mark in line for line in lines) > len(lines) / 2 and (mark != "," or header_has_it):
