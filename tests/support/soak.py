@@ -41,6 +41,8 @@ signals.pump_command = {{ register = 10, type = "float32" }}
 signals.heartbeat = {{ register = 20, type = "uint16" }}
 """
 SCANS_A_DAY = 8640
+ABANDONED_MS = 60_000
+"""How long a vanished client is waited for. At the usual hour, those that wait would look like a leak."""
 
 
 class Round(NamedTuple):
@@ -95,8 +97,10 @@ class _Operator:
 
     async def visit(self, mode, *, vanish):
         """An HMI subscribes, switches the mode and leaves, with or without saying so."""
-        client = await Peer(self._gateway.opcua_url, timeout=60).begin()
-        subscription = await client.subscribe()
+        client = Peer(self._gateway.opcua_url, timeout=60)
+        client.session_timeout = ABANDONED_MS
+        await client.begin()
+        subscription = await client.subscribe(interval_ms=20, lifetime=ABANDONED_MS // 20)
         for path in ("Basin.Level", "Basin.PlannedFlow", "Well.Level"):
             await client.monitor(subscription, path)
         await client.ask("Publish")
