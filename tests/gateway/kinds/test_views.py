@@ -65,7 +65,7 @@ async def test_the_documented_kind_answers_a_disturbance_in_a_gateway(tmp_path, 
 def test_every_signal_crosses_the_wire_to_plc_sim(tmp_path, preset, protocol):
     kind = kind_of(preset)
     signals = kind.signals()
-    with stepped_plc({"Loop": kind}, protocol) as plc:
+    with stepped_plc({"Loop": kind}, protocol, port=0) as plc:
         wires = maps.default_wires(protocol, "Loop", 0, signals, ())
         io = maps.TABLES[protocol].model_validate(
             maps.default_io(protocol, "127.0.0.1", plc.rack.links["Loop"].port, wires)
